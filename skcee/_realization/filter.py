@@ -1,0 +1,291 @@
+"""The shaping filter w(z) = ρ σ(z)/a(z), which owns the sign and scale conventions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from skcee._common import (
+    FORMAT_VERSION,
+    Array,
+    check_count,
+    check_format_version,
+    check_positive,
+    public,
+    real_vector,
+)
+from skcee._realization.cancellation import cancel_common_roots
+from skcee._realization.moments import (
+    accurate_covariances,
+    positive_real_numerator,
+    state_covariance,
+)
+from skcee._realization.polynomials import padded, roots
+from skcee._realization.zeros import check_schur_polynomial
+
+
+@public
+@dataclass(frozen=True, init=False, eq=False)
+class ShapingFilter:
+    """An immutable, stable, minimum-phase ARMA model w(z) = ρ σ(z)/a(z).
+
+    It describes the series y with
+    ``y[t] + a₁ y[t-1] + … + aₙ y[t-n] = e[t] + σ₁ e[t-1] + … + σₙ e[t-n]``,
+    where e is white noise of variance ρ².
+
+    Parameters
+    ----------
+    numerator : array-like
+        (1, σ₁ … σₙ), with every root inside the unit circle.
+    denominator : array-like
+        (1, a₁ … aₙ), likewise. The shorter of the two is padded with zeros.
+    noise_variance : float
+        ρ², above zero.
+
+    Attributes
+    ----------
+    numerator, denominator : ndarray of shape (n + 1,)
+        Read-only.
+    noise_variance : float
+
+    Examples
+    --------
+    >>> from skcee import ShapingFilter
+    >>> model = ShapingFilter([1], [1, -0.5], 0.75)
+    >>> model.covariances(2)
+    array([1.  , 0.5 , 0.25])
+    """
+
+    numerator: Array
+    denominator: Array
+    noise_variance: float
+
+    def __init__(self, numerator: ArrayLike, denominator: ArrayLike, noise_variance: float) -> None:
+        sigma = check_schur_polynomial(numerator, "numerator", "zero")
+        a = check_schur_polynomial(denominator, "denominator", "pole")
+        size = max(len(sigma), len(a))
+        variance = check_positive(noise_variance, "noise_variance")
+        _fill(self, padded(sigma, size), padded(a, size), variance)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ShapingFilter) and self.__getstate__() == other.__getstate__()
+
+    def __hash__(self) -> int:
+        return hash((*self.numerator, *self.denominator, self.noise_variance))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "version": FORMAT_VERSION,
+            "numerator": self.numerator.tolist(),
+            "denominator": self.denominator.tolist(),
+            "noise_variance": self.noise_variance,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format_version(state.get("version"))
+        _fill(self, state["numerator"], state["denominator"], state["noise_variance"])
+
+    @property
+    def zeros(self) -> Array:
+        """The n roots of σ(z), largest first."""
+        return roots(self.numerator)
+
+    @property
+    def poles(self) -> Array:
+        """The n roots of a(z), largest first."""
+        return roots(self.denominator)
+
+    @cached_property
+    def _unit_covariances(self) -> Array:
+        """c₀ … cₙ for unit noise variance."""
+        return accurate_covariances(self.numerator[None], self.denominator[None], 1e-12)[0]
+
+    def covariances(self, n: int) -> Array:
+        """Return the covariance lags c₀ … cₙ of the filter's output.
+
+        Parameters
+        ----------
+        n : int
+            The last lag, below or above the filter's order.
+
+        Returns
+        -------
+        ndarray of shape (n + 1,)
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1, 0.5], [1], 4).covariances(2)
+        array([5., 2., 0.])
+        """
+        lags = extend_covariances(self._unit_covariances, self.denominator, check_count(n, "n"))
+        return self.noise_variance * lags
+
+    def spectral_density(
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        fs: float = 1.0,
+        n_points: int = 513,
+        onesided: bool = True,
+    ) -> tuple[Array, Array]:
+        """Return the power spectral density in the units of ``scipy.signal.welch``.
+
+        Parameters
+        ----------
+        frequencies : array-like, optional
+            In the units of ``fs``. By default ``n_points`` from 0, or from ``-fs / 2`` if
+            two-sided, to ``fs / 2``.
+        fs : float, default=1.0
+            The sampling frequency.
+        n_points : int, default=513
+            The size of the default grid.
+        onesided : bool, default=True
+            Double the density, so that the area from 0 to ``fs / 2`` is the variance.
+
+        Returns
+        -------
+        frequencies, density : ndarray
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1], [1], 4).spectral_density(fs=100, n_points=3)
+        (array([ 0., 25., 50.]), array([0.08, 0.08, 0.08]))
+        """
+        fs = check_positive(fs, "fs")
+        if frequencies is None:
+            lowest = 0 if onesided else -fs / 2
+            grid = np.linspace(lowest, fs / 2, check_count(n_points, "n_points", 2))
+        else:
+            grid = real_vector(frequencies, "frequencies")
+        delay = np.exp(-2j * np.pi * grid / fs)
+        gain = np.abs(polyval(delay, self.numerator) / polyval(delay, self.denominator))
+        return grid, (2 if onesided else 1) * self.noise_variance / fs * gain**2
+
+    def positive_real(self, z: ArrayLike) -> Array:
+        """Evaluate f(z) = c₀/2 + c₁z⁻¹ + …, for which 2 Re f = |w|² on the unit circle.
+
+        Parameters
+        ----------
+        z : complex or array-like
+            ``numpy.inf`` is allowed.
+
+        Returns
+        -------
+        complex or ndarray
+            Shaped like ``z``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1, 0.5], [1], 4).positive_real([np.inf, 2]).real
+        array([2.5, 3.5])
+        """
+        points = np.asarray(z, dtype=complex)
+        a = self.denominator
+        b = self.noise_variance / 2 * positive_real_numerator(a, self._unit_covariances)
+        outside = np.abs(points) >= 1
+        w, inner = reciprocal(points[outside]), points[~outside]
+        values = np.empty_like(points)
+        values[outside] = polyval(w, b) / polyval(w, a)
+        values[~outside] = np.polyval(b, inner) / np.polyval(a, inner)
+        return values[()]
+
+    def state_space(self) -> tuple[Array, Array, Array, Array]:
+        """Return the paper's realization w(z) = D + C (zI − A)⁻¹ B, driven by unit white noise.
+
+        Returns
+        -------
+        A, B, C, D : ndarray of shapes (n, n), (n, 1), (1, n), (1, 1)
+            The paper's F, k, h′ and ρ.
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1, 0.5], [1, -0.5], 4).state_space()
+        (array([[0.5]]), array([[2.]]), array([[1.]]), array([[2.]]))
+        """
+        n, rho = len(self.denominator) - 1, np.sqrt(self.noise_variance)
+        a, h = self.denominator[1:, None], np.eye(1, n)
+        return np.eye(n, k=1) - a @ h, rho * (self.numerator[1:, None] - a), h, np.array([[rho]])
+
+    def to_dlti(self) -> signal.dlti:
+        """Return w(z), gain ρ included, as a ``scipy.signal.dlti`` with time step 1.
+
+        Returns
+        -------
+        scipy.signal.dlti
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1, 0.5], [1, -0.5], 4).to_dlti().num
+        array([2., 1.])
+        """
+        gain = np.sqrt(self.noise_variance)
+        return signal.dlti(gain * self.numerator, self.denominator.copy(), dt=1)
+
+    def minimal(self, *, tol: float = 1e-9) -> "ShapingFilter":
+        """Return the same filter without the roots that σ and a share.
+
+        Parameters
+        ----------
+        tol : float, default=1e-9
+            Roots about this close count as shared, provided that cancelling them moves no
+            covariance by more than ``100 * tol`` of c₀.
+
+        Returns
+        -------
+        ShapingFilter
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1, -0.2], [1, -0.7, 0.1], 1).minimal().denominator
+        array([ 1. , -0.5])
+        """
+        sigma, a = cancel_common_roots(self.numerator, self.denominator, check_positive(tol, "tol"))
+        return trusted_filter(sigma, a, self.noise_variance)
+
+
+def _fill(model: ShapingFilter, sigma: ArrayLike, a: ArrayLike, variance: float) -> None:
+    # Arrays over bytes cannot be made writeable again.
+    vars(model).update(
+        numerator=np.frombuffer(np.asarray(sigma, float).tobytes()),
+        denominator=np.frombuffer(np.asarray(a, float).tobytes()),
+        noise_variance=float(variance),
+    )
+
+
+def trusted_filter(sigma: Array, a: Array, variance: float) -> ShapingFilter:
+    """Build a filter from equally long polynomials that are known to be Schur."""
+    model = object.__new__(ShapingFilter)
+    _fill(model, sigma, a, variance)
+    return model
+
+
+def stationary_state_covariance(model: ShapingFilter) -> Array:
+    """Return the covariance of the state of ``model.state_space()``, over ρ²."""
+    a = model.denominator
+    return state_covariance(model.numerator, a, positive_real_numerator(a, model._unit_covariances))
+
+
+def extend_covariances(covariances: Array, a: Array, last_lag: int) -> Array:
+    """Cut c₀ … cₙ at ``last_lag``, or continue them by the recursion of a(z)."""
+    n = len(a) - 1
+    lags = padded(covariances, last_lag + 1)
+    if 0 < n < last_lag:
+        state = -np.convolve(a, covariances[1:])[n:]
+        lags[n + 1 :] = signal.lfilter([1], a, lags[n + 1 :], zi=state)[0]
+    return lags
+
+
+def reciprocal(points: Array) -> Array:
+    """Return 1/z, with 0 for any infinite z."""
+    return np.divide(1, points, out=np.zeros_like(points), where=~np.isinf(points))

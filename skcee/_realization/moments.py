@@ -1,0 +1,108 @@
+"""The covariances of a filter, accurate even with poles next to the unit circle."""
+
+import decimal
+from functools import cache
+
+import numpy as np
+
+from skcee._common import EPS, Array
+from skcee._realization.polynomials import (
+    apply,
+    contracted,
+    convolution_matrix,
+    hankel,
+    is_schur,
+    padded,
+    roots,
+    solve_each,
+    symmetrizer,
+)
+
+_DIGITS = 80
+
+
+def rounded_covariances(sigma: Array, a: Array) -> tuple[Array, Array]:
+    """Return c₀ … cₙ of each filter σ/a in a stack, and an estimate of their rounding error."""
+    size = a.shape[1]
+    S = symmetrizer(a)
+    right = np.empty((len(a), size, 4))
+    right[:, :, 0] = apply(symmetrizer(sigma), sigma)
+    right[:, :, 1:] = _probes(size)
+    b = solve_each(S, right)
+    series = solve_each(convolution_matrix(a, size, size), b)
+    covariances = series[:, :, 0] / 2
+    covariances[:, 0] *= 2
+    # The probes show how far the two solves magnify an error in the equations.
+    noise = EPS * apply(np.abs(S), np.abs(b[:, :, 0])).max(axis=1)
+    return covariances, noise * np.abs(series[:, :, 1:]).max(axis=(1, 2))
+
+
+@cache
+def _probes(size: int) -> Array:
+    return np.random.default_rng(0).standard_normal((size, 3))
+
+
+def exact_covariances(sigma: Array, a: Array) -> Array | None:
+    """Return c₀ … cₙ of σ/a from 80-digit arithmetic, or None if ``a`` is not Schur."""
+    n = len(a) - 1
+    with decimal.localcontext(decimal.Context(prec=_DIGITS)):
+        numerator = _decimals(np.trim_zeros(sigma, "b"))
+        predictors, variance = [_decimals(a)], decimal.Decimal(1)
+        for m in range(n, 0, -1):
+            p = predictors[-1]
+            shrink = 1 - p[m] ** 2
+            if shrink <= 0:
+                return None
+            predictors.append((p[:m] - p[m] * p[m:0:-1]) / shrink)
+            variance /= shrink
+
+        # The covariances of 1/a, filtered by σ(z)σ(1/z).
+        q = len(numerator) - 1
+        lags = np.full(n + q + 1, variance, dtype=object)
+        for k in range(1, n + q + 1):
+            m = min(k, n)
+            lags[k] = -predictors[n - m][:0:-1].dot(lags[k - m : k])
+        two_sided = np.concatenate([lags[q:0:-1], lags])
+        weights = np.convolve(numerator, numerator[::-1])
+        return np.convolve(two_sided, weights, "valid").astype(float)
+
+
+def _decimals(values: Array) -> Array:
+    return np.array([decimal.Decimal(value) for value in values.tolist()], dtype=object)
+
+
+def accurate_covariances(sigma: Array, a: Array, tolerance: float) -> Array:
+    """Return c₀ … cₙ of each σ/a in a stack to about ``tolerance`` of c₀; NaN if unstable."""
+    covariances, error = rounded_covariances(sigma, a)
+    for row in np.flatnonzero(~(error <= tolerance * covariances[:, 0])):
+        exact = exact_covariances(sigma[row], a[row])
+        covariances[row] = np.nan if exact is None else exact
+    return covariances
+
+
+def is_certainly_schur(p: Array) -> bool:
+    """Tell whether one polynomial is Schur, with a second opinion where rounding says no."""
+    return bool(is_schur(p)) or exact_covariances(np.ones(1), p) is not None
+
+
+def stabilized(a: Array) -> Array:
+    """Draw the poles in just enough to be stable, both exactly and as ``numpy.roots`` sees them."""
+    shrink = 1e-15
+    while np.abs(roots(a)).max(initial=0) >= 1 or exact_covariances(np.ones(1), a) is None:
+        a, shrink = contracted(a, 1 - shrink), min(4 * shrink, 0.5)
+    return a
+
+
+def positive_real_numerator(a: Array, covariances: Array) -> Array:
+    """Return b with b/(2a) = c₀/2 + c₁z⁻¹ + … + cₙz⁻ⁿ + …"""
+    series = 2 * covariances[: len(a)]
+    series[0] /= 2
+    return np.convolve(series, a)[: len(a)]
+
+
+def state_covariance(sigma: Array, a: Array, b: Array) -> Array:
+    """Return P/ρ², given b/ρ², from the displacement P − JPJ′ = ρ²σσ′ − (ab′ + ba′)/2."""
+    n = len(a) - 1
+    Hs, Ha, Hb = np.ascontiguousarray(hankel(np.array([padded(sigma, n + 1), a, b])[:, 1:]))
+    cross = Ha @ Hb
+    return Hs @ Hs - (cross + cross.T) / 2

@@ -1,0 +1,106 @@
+"""Polynomials as coefficient vectors, and the structured matrices that multiply them.
+
+``p = (p0, p1, ..., pn)`` stands for p0 zⁿ + p1 zⁿ⁻¹ + ... + pn. Read as a filter it is
+p0 + p1 z⁻¹ + ..., so a trailing zero is a root at the origin. Leading axes stack polynomials.
+"""
+
+import numpy as np
+
+from skcee._common import Array
+
+
+def padded(p: Array, length: int, offset: int = 0) -> Array:
+    """Return ``p`` moved right by ``offset`` and cut or filled with zeros to ``length``."""
+    out = np.zeros((*p.shape[:-1], length), dtype=p.dtype)
+    out[..., offset : offset + p.shape[-1]] = p[..., : length - offset]
+    return out
+
+
+def windows(p: Array, width: int) -> Array:
+    """Return the view ``W[i, j] = p[i + j]`` of a C-contiguous array."""
+    # sliding_window_view costs ten times as much, which the Newton loop would feel.
+    shape = (*p.shape[:-1], p.shape[-1] - width + 1, width)
+    return np.ndarray(shape, p.dtype, p, 0, (*p.strides[:-1], p.itemsize, p.itemsize))
+
+
+def hankel(p: Array) -> Array:
+    """Return the square matrix ``H[i, j] = p[i + j]``, zero past the end of ``p``."""
+    size = p.shape[-1]
+    return windows(padded(p, 2 * size), size)[..., :size, :]
+
+
+def convolution_matrix(p: Array, rows: int, columns: int) -> Array:
+    """Return the lower-triangular Toeplitz view ``L[i, j] = p[i - j]``."""
+    return windows(padded(p, rows + columns, columns), columns)[..., 1:, ::-1]
+
+
+def symmetrizer(x: Array) -> Array:
+    """Return S(x): ``S(x) y`` holds the coefficients of z⁰ … zⁿ in x(z)y(1/z) + y(z)x(1/z)."""
+    n = x.shape[-1] - 1
+    shifts = windows(padded(x, 3 * n + 1, n), n + 1)
+    return shifts[..., n:, :] + shifts[..., n::-1, :]
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Multiply each matrix of a stack by its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def solve_each(matrices: Array, right: Array) -> Array:
+    """Solve a stack of systems; a singular one gives NaN and spares the others."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(right.shape, np.nan)
+        return np.concatenate([solve_each(m[None], r[None]) for m, r in zip(matrices, right)])
+
+
+def step_down(p: Array) -> Array:
+    """Return the reflection coefficients k₁ … kₙ of ``p`` (the Schur–Cohn recursion)."""
+    work = p.T.copy()
+    with np.errstate(all="ignore"):
+        for m in range(len(work) - 1, 0, -1):
+            reflection = work[m] / work[0]
+            work[:m] -= reflection * work[m:0:-1]
+            work[m] = reflection
+    return work[1:].T
+
+
+def step_up(reflections: Array) -> Array:
+    """Return the monic polynomial with these reflection coefficients."""
+    p = padded(reflections, reflections.shape[-1] + 1, 1)
+    p[..., 0] = 1
+    for m in range(2, p.shape[-1]):
+        p[..., 1:m] += p[..., m, None] * p[..., m - 1 : 0 : -1]
+    return p
+
+
+def is_schur(p: Array) -> Array:
+    """Tell, for each polynomial, whether all its roots lie inside the unit circle."""
+    return np.asarray((np.abs(step_down(p)) < 1).all(axis=-1))
+
+
+def roots(p: Array) -> Array:
+    """Return the roots of one polynomial, largest first, those at the origin included."""
+    found = np.roots(p).astype(complex)
+    return found[np.lexsort((-found.imag, -np.abs(found)))]
+
+
+def from_roots(values: Array) -> Array:
+    """Return the monic real polynomial with these conjugate-closed roots."""
+    # Leja order keeps the partial products small. In the order given, a hundred roots sorted
+    # by angle lose every digit.
+    ordered = values.copy()
+    log_distance = np.zeros(len(values))
+    for done in range(1, len(values) - 1):
+        log_distance[done:] += np.log(np.abs(ordered[done:] - ordered[done - 1]) + 1e-300)
+        farthest = done + int(log_distance[done:].argmax())
+        for array in (ordered, log_distance):
+            array[done], array[farthest] = array[farthest], array[done]
+    return np.atleast_1d(np.poly(ordered)).real.copy()
+
+
+def contracted(p: Array, factor: float) -> Array:
+    """Return the polynomial whose roots are those of ``p`` times ``factor``."""
+    return p * factor ** np.arange(p.shape[-1])
