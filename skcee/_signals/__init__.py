@@ -1,0 +1,1 @@
+"""Layer 3, signals: covariance estimates, prediction, likelihood, simulation."""

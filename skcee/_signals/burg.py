@@ -1,0 +1,86 @@
+"""Burg's and the biased covariance estimates, from lag products in O(n²)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._signals.lag_products import LagProducts
+
+METHODS = ("burg", "biased")
+# Below this share of the power, a prediction error drowns in the rounding of the lags.
+_LEAST_RESOLVED = 1e-12
+_FIRST_NOISE_FLOOR = 1e-10
+
+
+class Autoregression(NamedTuple):
+    """A stack of positive sequences and the AR models that they imply.
+
+    ``errors[:, m]`` is the prediction error variance at order m, over c₀. ``noise_floor`` is the
+    white noise that had to be added, over the record's power.
+    """
+
+    correlations: Array
+    polynomial: Array
+    reflections: Array
+    errors: Array
+    noise_floor: Array
+
+
+def autoregression(products: LagProducts, method: str) -> Autoregression:
+    """Estimate each record's correlations, adding white noise only where they would be singular."""
+    sums = products.sums / products.sums[:, :1]
+    edges = products.edges / np.sqrt(products.sums[:, :1, None])
+    if method == "biased":
+        edges = edges[:, :0]  # Burg's method on a record padded with zeros.
+    fit = _recursion(sums, edges, 0.0)
+    floor = _FIRST_NOISE_FLOOR
+    while (singular := np.flatnonzero(~_is_resolved(fit))).size:
+        for field, repaired in zip(fit, _recursion(sums[singular], edges[singular], floor)):
+            field[singular] = repaired
+        floor *= 10
+        if floor > 1e3:
+            raise FloatingPointError("The lag products are not finite. Rescale the series.")
+    return fit
+
+
+def _is_resolved(fit: Autoregression) -> Array:
+    with np.errstate(all="ignore"):
+        return fit.errors.min(axis=1) > _LEAST_RESOLVED * (fit.polynomial**2).sum(axis=1)
+
+
+def _recursion(sums: Array, edges: Array, floor: float) -> Autoregression:
+    """Run Burg's recursion without the data.
+
+    At order m it minimises a′Φa, where Φ is twice the Toeplitz matrix of the lag sums less the
+    products that reach over an edge. Only Φa and the first row of Φ are carried along.
+    """
+    count, size = sums.shape
+    first_row = 2 * sums[:, None, :]
+    first_row[:, :, 0] += 2 * floor
+    pair = np.zeros((count, 2, size))  # a and Φa
+    pair[:, 0, 0], pair[:, 1, 0] = 1, first_row[:, 0, 0]
+    a, gradient = pair[:, :1], pair[:, 1:]
+    a_column = a.transpose(0, 2, 1)
+    # Reversed copies make every slice below run forwards, which matmul handles fastest.
+    backward_edges = np.ascontiguousarray(edges[:, :, ::-1])
+    backward_lags = np.zeros((count, 1, size))
+    backward_lags[:, :, -1] = 1
+    reflections = np.zeros((count, 1, size))
+    with np.errstate(all="ignore"):
+        for m in range(1, size):
+            lost = backward_edges[:, :, -m:]
+            old = a_column[:, :m]
+            first_row[:, :, :m] -= lost[:, :, :1].transpose(0, 2, 1) @ lost
+            gradient[:, :, :m] -= (lost @ old).transpose(0, 2, 1) @ lost
+            gradient[:, :, m : m + 1] = first_row[:, :, m:0:-1] @ old
+            live = pair[:, :, : m + 1]
+            k = (gradient[:, :, m:0:-1] @ old) / (gradient[:, :, :m] @ old)
+            live -= k * live[:, :, ::-1]
+            reflections[:, :, m : m + 1] = k
+            backward_lags[:, :, -m - 1 : -m] = -(backward_lags[:, :, -m:] @ a_column[:, 1 : m + 1])
+        errors = np.cumprod(1 - reflections[:, 0] ** 2, axis=1)
+    correlations = backward_lags[:, 0, ::-1].copy()
+    return Autoregression(
+        correlations, a[:, 0], -reflections[:, 0, 1:], errors, np.full(count, floor)
+    )
