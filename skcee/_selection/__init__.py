@@ -1,0 +1,1 @@
+"""Layer 2, selection: the choice of order and zeros."""
