@@ -1,0 +1,38 @@
+"""Stable ARMA models of stationary time series, through the Covariance Extension Equation."""
+
+from skcee import datasets
+from skcee._estimator.displays import (
+    ForecastDisplay,
+    PoleZeroDisplay,
+    ResidualDisplay,
+    SpectrumDisplay,
+)
+from skcee._estimator.estimator import CovarianceExtensionFilter
+from skcee._realization.extension import solve_cee
+from skcee._realization.filter import ShapingFilter
+from skcee._realization.hankel import algebraic_degree, hankel_realization
+from skcee._realization.interpolation import nevanlinna_pick
+from skcee._realization.positive_degree import positive_degree
+from skcee._realization.solution import CEESolution
+from skcee._realization.zeros import zero_grid
+from skcee._signals.covariances import estimate_covariances
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CEESolution",
+    "CovarianceExtensionFilter",
+    "ForecastDisplay",
+    "PoleZeroDisplay",
+    "ResidualDisplay",
+    "ShapingFilter",
+    "SpectrumDisplay",
+    "algebraic_degree",
+    "datasets",
+    "estimate_covariances",
+    "hankel_realization",
+    "nevanlinna_pick",
+    "positive_degree",
+    "solve_cee",
+    "zero_grid",
+]

@@ -1,0 +1,1 @@
+"""Layer 1, the estimator and the displays: validation, labels, saving. No mathematics."""
