@@ -114,14 +114,11 @@ def _splitter_class(name: str) -> type | None:
 def _zone_name(zone: datetime.tzinfo | None) -> str | None:
     if zone is None:
         return None
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    if name:
-        return name
-    offset = zone.utcoffset(None)
-    if offset is not None:
-        return str(datetime.timezone(offset))
-    _, found, path = repr(zone).partition("zoneinfo/")  # dateutil keeps only its file's name.
-    return "dateutil/" + path.rstrip("')") if found else None
+    _, is_dateutil, path = repr(zone).partition("zoneinfo/")  # It keeps only its file's name.
+    if is_dateutil and type(zone).__module__.startswith("dateutil"):
+        return "dateutil/" + path.rstrip("')")
+    name, offset = getattr(zone, "key", None) or getattr(zone, "zone", None), zone.utcoffset(None)
+    return name or (None if offset is None else str(datetime.timezone(offset)))
 
 
 def _offset_arguments(offset: pd.offsets.BaseOffset) -> dict[str, Any] | None:

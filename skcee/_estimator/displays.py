@@ -116,7 +116,7 @@ class SpectrumDisplay(_Display):
         grid = np.union1d(model.spectral_density(fs=fs, n_points=1025)[0], peaks)
         periodogram = None
         if X is not None:
-            x = read_table(X).series[position]
+            x = estimator._read(X).series[position]
             if np.isnan(x).any():
                 x = np.where(np.isnan(x), read_table(estimator.predict(X)).series[position], x)
             frequencies, power = signal.periodogram(x, fs, window=("tukey", 0.2))
@@ -195,7 +195,7 @@ class PoleZeroDisplay(_Display):
             ax.plot(roots.real, roots.imag, marker, **style)
         ax.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
         ax.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
-        ax.legend(loc="upper left", handlelength=1)
+        ax.legend(loc="upper left", frameon=False, borderpad=0, handlelength=1, fontsize="small")
         return self
 
 

@@ -204,7 +204,7 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         >>> from skcee.datasets import load_sunspots
         >>> x = load_sunspots()
         >>> round(CovarianceExtensionFilter().fit(x[:200]).score(x[200:]), 1)
-        -4.3
+        -4.4
         """
         table, _, runs = self._start(X)
         n_observed = table.series.size - int(np.isnan(table.series).sum())
@@ -381,7 +381,7 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         >>> from skcee.datasets import load_sunspots
         >>> lower, upper = CovarianceExtensionFilter().fit(load_sunspots()).forecast_interval(3)
         >>> (upper - lower).round().tolist()
-        [58.0, 89.0, 106.0]
+        [58.0, 89.0, 105.0]
         """
         if not isinstance(coverage, numbers.Real) or not 0 < float(coverage) < 1:
             raise ValueError(f"coverage must be between 0 and 1, such as 0.95; got {coverage!r}.")
@@ -395,7 +395,7 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         Parameters
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_series)
-            The rows that come next. Labels must follow on from the last one seen.
+            The rows that come next, or one number. Labels must follow on from the last one seen.
 
         Returns
         -------
@@ -410,7 +410,7 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         >>> model.forecast(1).index.year.tolist()
         [2005]
         """
-        trained, table = self._fitted, self._read(X)
+        trained, table = self._fitted, self._read([X] if isinstance(X, numbers.Real) else X)
         timeline = trained.timeline.advanced(table.rows, table.series.shape[1])
         series = [old.updated(x) for old, x in zip(trained.series, table.series)]
         self._trained = trained._replace(series=series, timeline=timeline)

@@ -101,8 +101,8 @@ def _read_array(X: Any) -> Table:
         raise ValueError("The rows of X differ in length. Pad the short series with NaN.") from None
     if values.ndim not in (1, 2):
         raise ValueError(
-            f"X must be one series, or 2-D with one series a column; got shape {values.shape}. "
-            "Reshape your data."
+            f"X must be one series, or 2-D with one series a column; got a "
+            f"{type(X).__name__} of shape {values.shape}. Reshape your data, or pass an array."
         )
     layout = Layout(values.ndim == 1, None)
     columns = values[None] if layout.is_1d else values.T

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.frequencies import to_offset
 
 from skcee._common import warn
 
@@ -137,8 +136,8 @@ def _plausible_steps(index: pd.Index) -> list[Any]:
         return [(last - first) / (len(index) - 1) if index.dtype.kind == "f" else second - first]
     if len(index) < 3:
         return []
-    inferred = pd.infer_freq(index)
-    steps = [] if inferred is None else [to_offset(inferred)]
+    inferred = type(index)(index, freq="infer").freq
+    steps = [] if inferred is None else [inferred]
     if isinstance(index, pd.DatetimeIndex):
         # Calendars that pandas does not infer: the same day of the month, and twice a month.
         months = 12 * (index[1].year - index[0].year) + index[1].month - index[0].month
@@ -181,11 +180,9 @@ def _run(first: pd.Index, step: Any, count: int) -> pd.Index:
 def _first_gap(index: pd.Index) -> int:
     """Return the row after which the spacing first jumps, or failing that, first changes."""
     times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    spacing = np.diff(times.to_numpy(float) if _family(index) is float else times.values).astype(
-        float
-    )
-    if isinstance(times, pd.DatetimeIndex) and (times.dayofweek < 5).all():
-        days = times.tz_localize(None).values.astype("datetime64[D]")
+    spacing = (times[1:] - times[:-1]).to_numpy().astype(float)
+    if isinstance(times, pd.DatetimeIndex) and (times.day_of_week < 5).all():
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
         if (days[1:] > days[:-1]).all():
             spacing = np.busday_count(days[:-1], days[1:])  # A weekend is no gap in trading days.
     usual = np.sort(spacing)[(len(spacing) - 1) // 2]

@@ -92,6 +92,8 @@ def fit_table(
 
     fitted: list[FittedSeries] = []
     began = time.perf_counter()
+    if verbose:
+        print(f"[skcee] fitting {n_series} series of {n_rows} samples", flush=True)
     per_round = max(workers, -(-len(starts) // n_rounds))
     for first in range(0, len(starts), per_round):
         chunks = ((table.series[i : i + starts.step], spec, i) for i in starts[first:][:per_round])

@@ -228,8 +228,10 @@ class ShapingFilter:
         >>> ShapingFilter([1, 0.5], [1, -0.5], 4).to_dlti().num
         array([2., 1.])
         """
-        gain = np.sqrt(self.noise_variance)
-        return signal.dlti(gain * self.numerator, self.denominator.copy(), dt=1)
+        system = signal.dlti(self.numerator.copy(), self.denominator.copy(), dt=1)
+        # Set afterwards, because the constructor would take a tiny gain for zero.
+        system.num = np.sqrt(self.noise_variance) * self.numerator
+        return system
 
     def minimal(self, *, tol: float = 1e-9) -> "ShapingFilter":
         """Return the same filter without the roots that σ and a share.

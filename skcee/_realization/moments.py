@@ -11,10 +11,10 @@ from skcee._realization.polynomials import (
     contracted,
     convolution_matrix,
     hankel,
-    is_schur,
     padded,
     roots,
     solve_each,
+    step_down,
     symmetrizer,
 )
 
@@ -47,21 +47,22 @@ def exact_covariances(sigma: Array, a: Array) -> Array | None:
     n = len(a) - 1
     with decimal.localcontext(decimal.Context(prec=_DIGITS)):
         numerator = _decimals(np.trim_zeros(sigma, "b"))
-        predictors, variance = [_decimals(a)], decimal.Decimal(1)
+        p, reflections, variance = _decimals(a), [], decimal.Decimal(1)
         for m in range(n, 0, -1):
-            p = predictors[-1]
             shrink = 1 - p[m] ** 2
             if shrink <= 0:
                 return None
-            predictors.append((p[:m] - p[m] * p[m:0:-1]) / shrink)
-            variance /= shrink
+            reflections.append(p[m])
+            p, variance = (p[:m] - p[m] * p[m:0:-1]) / shrink, variance / shrink
 
-        # The covariances of 1/a, filtered by σ(z)σ(1/z).
+        # The covariances of 1/a, from the predictors of each order, filtered by σ(z)σ(1/z).
         q = len(numerator) - 1
         lags = np.full(n + q + 1, variance, dtype=object)
         for k in range(1, n + q + 1):
-            m = min(k, n)
-            lags[k] = -predictors[n - m][:0:-1].dot(lags[k - m : k])
+            if reflections:
+                p = np.append(p, 0)
+                p = p + reflections.pop() * p[::-1]
+            lags[k] = -p[:0:-1].dot(lags[k + 1 - len(p) : k])
         two_sided = np.concatenate([lags[q:0:-1], lags])
         weights = np.convolve(numerator, numerator[::-1])
         return np.convolve(two_sided, weights, "valid").astype(float)
@@ -81,14 +82,16 @@ def accurate_covariances(sigma: Array, a: Array, tolerance: float) -> Array:
 
 
 def is_certainly_schur(p: Array) -> bool:
-    """Tell whether one polynomial is Schur, with a second opinion where rounding says no."""
-    return bool(is_schur(p)) or exact_covariances(np.ones(1), p) is not None
+    """Tell whether one polynomial is Schur, in 80 digits unless it plainly is."""
+    reflections = step_down(p)
+    is_plain = (np.abs(reflections) < 1).all() and np.prod(1 - reflections**2) > 1e-6
+    return bool(is_plain) or exact_covariances(np.ones(1), p) is not None
 
 
 def stabilized(a: Array) -> Array:
     """Draw the poles in just enough to be stable, both exactly and as ``numpy.roots`` sees them."""
     shrink = 1e-15
-    while np.abs(roots(a)).max(initial=0) >= 1 or exact_covariances(np.ones(1), a) is None:
+    while np.abs(roots(a)).max(initial=0) >= 1 or not is_certainly_schur(a):
         a, shrink = contracted(a, 1 - shrink), min(4 * shrink, 0.5)
     return a
 

@@ -11,6 +11,7 @@ came from. Every array is a stack of independent problems, and none affects anot
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skcee._common import EPS, Array
 from skcee._realization.polynomials import apply, is_schur, solve_each, symmetrizer
@@ -18,6 +19,8 @@ from skcee._realization.polynomials import apply, is_schur, solve_each, symmetri
 _STEPS_PER_STAGE = 24
 _WAYPOINT_TOLERANCE = 1e-6
 _SHORTEST_STRIDE = 1e-12
+_LARGE = 100  # From here on, a factorisation costs enough to be worth reusing.
+_CHORD_STEPS = 8
 
 
 class Root(NamedTuple):
@@ -104,7 +107,12 @@ def _correct(M: Array, target: Array, x: Array, tolerance: Array) -> Root:
             column = x[:, :, None]
             b, S = M @ column, symmetrizer(x)
             residual = S @ b - target[:, :, None]
-            step = solve_each(symmetrizer(b[:, :, 0]) + S @ M, residual)[:, :, 0]
+            slope = S @ M
+            slope += symmetrizer(b[:, :, 0])
+            if x.shape[1] < _LARGE:
+                step = solve_each(slope, residual)[:, :, 0]
+            else:
+                step = np.array([_chord_steps(*problem) for problem in zip(slope, M, target, x)])
             size = (step * step).sum(axis=1) / (x * x).sum(axis=1)
             x = x - step
             going = (size > enough) & (size < previous)
@@ -125,3 +133,16 @@ def _correct(M: Array, target: Array, x: Array, tolerance: Array) -> Root:
                 array[going] for array in (live, M, target, x, enough, previous)
             )
     return result._replace(converged=result.converged & (result.x[:, 0] > 0) & is_schur(result.x))
+
+
+def _chord_steps(slope: Array, M: Array, target: Array, x: Array) -> Array:
+    """Sum the steps that one factorisation gives while they shrink fast: each is only O(n²)."""
+    factor, pivots, _ = lapack.dgetrf(slope.T)
+    n, total, limit = len(x) - 1, np.zeros_like(x), np.inf
+    for count in range(_CHORD_STEPS):
+        product = np.correlate(x - total, M @ (x - total), "full")
+        step = lapack.dgetrs(factor, pivots, product[n:] + product[n::-1] - target, trans=1)[0]
+        if count and not step @ step < limit:
+            break
+        total, limit = total + step, 0.5 * (step @ step)
+    return total

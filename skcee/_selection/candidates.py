@@ -86,7 +86,7 @@ def solve_candidates(
     # A guessed σ that needs a long homotopy puts poles on the circle, and is not worth it.
     max_stages = 400 if structures[0].family == GIVEN else 3
     root = find_root(
-        M, sigma, maximum_entropy_root(M, sigma), tolerance=1e-5, max_stages=max_stages
+        M, sigma, maximum_entropy_root(M, sigma), tolerance=1e-4, max_stages=max_stages
     )
     candidates = []
     for row, (structure, numerator) in enumerate(zip(structures, numerators)):

@@ -17,8 +17,10 @@ from skcee._signals.covariances import (
     Standardized,
     default_max_order,
     estimate_stack,
+    observed_span,
     standardize,
 )
+from skcee._signals.tones import level_under_tones
 
 
 class Specification(NamedTuple):
@@ -84,6 +86,17 @@ class Fit(NamedTuple):
 
 def fit_series(columns: Array, spec: Specification) -> list[Fit]:
     """Fit each row of ``columns``, which holds one series a row."""
+    fits = _fit_each(columns, spec)
+    for i, x in enumerate(columns):
+        if spec.center and fits[i].estimate.noise_floor:
+            level = level_under_tones(x[observed_span(x)])
+            if level is not None:
+                (fit,) = _fit_each(x[None] - level, spec._replace(center=False))
+                fits[i] = fit._replace(mean=level)
+    return fits
+
+
+def _fit_each(columns: Array, spec: Specification) -> list[Fit]:
     if spec.is_search:
         return [_search(x, spec) for x in columns]
     return _solve([standardize(x, spec.center) for x in columns], spec)

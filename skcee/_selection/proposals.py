@@ -18,6 +18,7 @@ _HIGHEST_REWEIGHTED_ORDER = 12
 _HIGHEST_FULL_ORDER = 8  # Up to here, n poles with n zeros are always considered.
 _N_REWEIGHTED, _REWEIGHTED_MARGIN = 2, 12.0
 _N_SHADOW_ORDERS, _SHADOW_DEPTHS = 3, (0.2, 0.5)
+_CLEAR_LEAD = 5.0
 _N_GIVEN_ORDERS = 8
 
 
@@ -40,16 +41,17 @@ class Proposer:
         self._most_zeros = min(top, _MOST_FREE_ZEROS, max(2, 20_000_000 // (top + 1) ** 2))
         self._regression = PilotRegression(record, top, self._most_zeros)
         self._reweighted: dict[Structure, Array] = {}
+        self._is_explained = False
 
     def shortlist(self) -> list[Structure]:
         """Return the structures worth solving."""
         if self.given is not None:
             return self._given_shortlist(self.given)
         best = self._ranked_orders(self.record.ar_deviances)[:_N_SHADOW_ORDERS]
-        shadows = [
-            Structure(SHADOW, n, n, depth) for n in best if n > 1 for depth in _SHADOW_DEPTHS
-        ]
-        return [Structure(AUTOREGRESSION, best[0]), *self._free_shortlist(), *shadows]
+        free = self._free_shortlist()
+        shadowed = [] if self._is_explained else [n for n in best if n > 1]
+        shadows = [Structure(SHADOW, n, n, depth) for n in shadowed for depth in _SHADOW_DEPTHS]
+        return [Structure(AUTOREGRESSION, best[0]), *free, *shadows]
 
     def numerator(self, structure: Structure) -> Array:
         """Return the first σ of a structure."""
@@ -66,9 +68,11 @@ class Proposer:
             self._reweigh([structure])
         return _drawn_inside(self._reweighted[structure])
 
+    def _scores(self, deviances: Array) -> Array:
+        return deviances[self.orders] + penalty(self.orders, self.record.n_observed)
+
     def _ranked_orders(self, deviances: Array) -> list[int]:
-        scores = deviances[self.orders] + penalty(self.orders, self.record.n_observed)
-        return self.orders[np.argsort(scores, kind="stable")].tolist()
+        return self.orders[np.argsort(self._scores(deviances), kind="stable")].tolist()
 
     def _given_shortlist(self, sigma: Array) -> list[Structure]:
         """Rank the orders by the autoregressions of the series with σ divided out."""
@@ -99,6 +103,10 @@ class Proposer:
         if not small:
             return plain
         scores = self._reweigh(small)
+        # A small model that beats every autoregression clearly leaves shadows nothing to add.
+        self._is_explained = (
+            scores.min() + _CLEAR_LEAD < self._scores(self.record.ar_deviances).min()
+        )
         best = np.argsort(scores, kind="stable")[:_N_REWEIGHTED]
         kept = [small[i] for i in best if scores[i] < scores[best[0]] + _REWEIGHTED_MARGIN]
         return kept + [structure for structure in plain if structure not in small]
@@ -117,9 +125,8 @@ class Proposer:
 
 def _drawn_inside(sigma: Array) -> Array:
     """Mirror any zeros outside the circle, which keeps the spectral shape, and keep all off it."""
-    sigma = np.where(
-        np.isfinite(sigma), sigma, np.arange(len(sigma)) == 0
-    )  # A singular regression.
+    # A singular regression leaves NaN.
+    sigma = np.where(np.isfinite(sigma), sigma, np.arange(len(sigma)) == 0)
     if is_schur(contracted(sigma, 1 / _LARGEST_FIRST_RADIUS)):
         return sigma
     zeros = np.roots(sigma).astype(complex)

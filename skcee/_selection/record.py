@@ -37,8 +37,8 @@ class Record:
         last_lag = default_max_order(count)
         if top_order > last_lag // 2 and top_order != last_lag:
             last_lag = max(last_lag, top_order, min(2 * top_order, count // 3))
-        if is_long and not has_gaps:
-            last_lag = max(last_lag, _LONG_RECORD_LAGS)
+        if is_long:
+            last_lag = max(last_lag, _LONG_RECORD_LAGS // (4 if has_gaps else 1))  # EM is dear.
         completion = complete(series.values, last_lag)
         pilot = matched = autoregression(completion.products, "burg")
         if method != "burg":
@@ -55,9 +55,8 @@ class Record:
         self.completed = completion.values[:_LONG_RECORD]
         self.likelihood: Likelihood
         if is_long:
-            lags = extend_covariances(
-                self.pilot_correlations, self.pilot, max(last_lag, _LONG_RECORD_LAGS)
-            )
+            last_lag = max(last_lag, _LONG_RECORD_LAGS)
+            lags = extend_covariances(self.pilot_correlations, self.pilot, last_lag)
             self.likelihood = LongLikelihood(lags, count)
         elif has_gaps:
             self.likelihood = GappyLikelihood(rescale * series.values)

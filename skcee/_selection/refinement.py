@@ -37,21 +37,25 @@ def refine(record: Record, candidate: Candidate, to_beat: float = np.inf) -> Can
         is_hopeless = is_trusted and candidate.deviance - 2 * promised > to_beat
         if is_hopeless or not promised > _WORTHWHILE_GAIN:
             break
-        previous, candidate = candidate, _backtrack(record, candidate, step, dx)
+        previous, candidate = candidate, _backtrack(record, candidate, step, dx, promised)
         if previous.deviance - candidate.deviance < _WORTHWHILE_GAIN:
             break
     return candidate
 
 
-def _backtrack(record: Record, candidate: Candidate, step: Array, dx: Array) -> Candidate:
+def _backtrack(
+    record: Record, candidate: Candidate, step: Array, dx: Array, promised: float
+) -> Candidate:
     """Return the first improvement along a shrinking step, or the candidate itself."""
     for fraction in (1, 0.5, 0.2, 0.05):
+        if fraction * promised < _WORTHWHILE_GAIN:
+            break
         sigma = candidate.sigma + padded(fraction * step, len(candidate.sigma), 1)
         if not is_schur(contracted(sigma, 1 / _LARGEST_RADIUS)):
             continue
         guess = candidate.x + fraction * dx @ step
         numerator = padded(sigma, len(guess))[None]
-        root = find_root(candidate.M[None], numerator, guess[None], tolerance=1e-5, max_stages=1)
+        root = find_root(candidate.M[None], numerator, guess[None], tolerance=1e-4, max_stages=1)
         if root.converged[0]:
             trial = Candidate(candidate.structure, sigma, candidate.M, root.x[0]).measure(record)
             if trial.deviance < candidate.deviance:

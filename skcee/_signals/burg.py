@@ -10,7 +10,7 @@ from skcee._signals.lag_products import LagProducts
 METHODS = ("burg", "biased")
 # Below this share of the power, a prediction error drowns in the rounding of the lags.
 _LEAST_RESOLVED = 1e-12
-_FIRST_NOISE_FLOOR = 1e-10
+_FIRST_NOISE_FLOOR = 1e-8  # With less, rounding a(z) would move the lags of a pure tone.
 
 
 class Autoregression(NamedTuple):
@@ -56,31 +56,27 @@ def _recursion(sums: Array, edges: Array, floor: float) -> Autoregression:
     products that reach over an edge. Only Φa and the first row of Φ are carried along.
     """
     count, size = sums.shape
-    first_row = 2 * sums[:, None, :]
-    first_row[:, :, 0] += 2 * floor
-    pair = np.zeros((count, 2, size))  # a and Φa
-    pair[:, 0, 0], pair[:, 1, 0] = 1, first_row[:, 0, 0]
-    a, gradient = pair[:, :1], pair[:, 1:]
-    a_column = a.transpose(0, 2, 1)
-    # Reversed copies make every slice below run forwards, which matmul handles fastest.
+    rows = np.zeros((count, 4, size))  # a, e₀, Φa, Φe₀
+    rows[:, :2, 0] = 1
+    rows[:, 3] = 2 * sums
+    rows[:, 2:, 0] = 2 * (sums[:, :1] + floor)
+    a = rows[:, 0, :, None]
+    # Kept reversed, so that the newest values come first in each slice below.
     backward_edges = np.ascontiguousarray(edges[:, :, ::-1])
+    edge_columns = backward_edges.transpose(0, 2, 1)
     backward_lags = np.zeros((count, 1, size))
     backward_lags[:, :, -1] = 1
     reflections = np.zeros((count, 1, size))
     with np.errstate(all="ignore"):
         for m in range(1, size):
-            lost = backward_edges[:, :, -m:]
-            old = a_column[:, :m]
-            first_row[:, :, :m] -= lost[:, :, :1].transpose(0, 2, 1) @ lost
-            gradient[:, :, :m] -= (lost @ old).transpose(0, 2, 1) @ lost
-            gradient[:, :, m : m + 1] = first_row[:, :, m:0:-1] @ old
-            live = pair[:, :, : m + 1]
-            k = (gradient[:, :, m:0:-1] @ old) / (gradient[:, :, :m] @ old)
-            live -= k * live[:, :, ::-1]
-            reflections[:, :, m : m + 1] = k
-            backward_lags[:, :, -m - 1 : -m] = -(backward_lags[:, :, -m:] @ a_column[:, 1 : m + 1])
+            old, products = a[:, :m], rows[:, 2:, :m]
+            products -= rows[:, :2, :m] @ edge_columns[:, -m:] @ backward_edges[:, :, -m:]
+            np.matmul(rows[:, 3:, m:0:-1], old, out=rows[:, 2:3, m : m + 1])
+            k = reflections[:, :, m : m + 1]
+            np.divide(rows[:, 2:3, m:0:-1] @ old, rows[:, 2:3, :m] @ old, out=k)
+            pair = rows[:, ::2, : m + 1]
+            pair -= k * pair[:, :, ::-1]
+            backward_lags[:, :, -m - 1 : -m] = -(backward_lags[:, :, -m:] @ a[:, 1 : m + 1])
         errors = np.cumprod(1 - reflections[:, 0] ** 2, axis=1)
-    correlations = backward_lags[:, 0, ::-1].copy()
-    return Autoregression(
-        correlations, a[:, 0], -reflections[:, 0, 1:], errors, np.full(count, floor)
-    )
+    correlations, floors = backward_lags[:, 0, ::-1].copy(), np.full(count, floor)
+    return Autoregression(correlations, rows[:, 0], -reflections[:, 0, 1:], errors, floors)

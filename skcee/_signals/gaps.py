@@ -14,6 +14,7 @@ from skcee._signals.burg import autoregression
 from skcee._signals.lag_products import LagProducts
 
 _MAX_ITERATIONS = 500
+_FREE_ITERATIONS = 10
 # In units of −2 log L, of which one parameter's sampling error is worth 1.
 _SETTLED_CHANGE = 0.05
 
@@ -36,14 +37,21 @@ def complete(x: Array, last_lag: int) -> Completion:
     products = LagProducts.of(zero_filled[None], last_lag)
     products.sums[0] *= len(x) / n_observed
     previous, last_step = np.ones(last_lag + 1), np.inf
-    for _ in range(_MAX_ITERATIONS):
+    order, floor = 0, 0.0
+    for iteration in range(_MAX_ITERATIONS):
+        products.sums[0, 0] *= 1 + floor
         fit = autoregression(products, "burg")
-        # Lags that the observed samples do not support would feed on their own estimates.
-        order = int((n_observed * np.log(fit.errors[0]) + 2 * np.arange(last_lag + 1)).argmin())
+        # Lags that the observed samples do not support would feed on their own estimates. The
+        # charge is light, because EM understates what a lag not yet in the model would gain.
+        best = int((n_observed * np.log(fit.errors[0]) + 0.5 * np.arange(last_lag + 1)).argmin())
+        # An order or a noise floor that came and went would keep EM cycling.
+        order = best if iteration < _FREE_ITERATIONS else max(order, best)
+        floor += float(fit.noise_floor[0])
         variance = fit.errors[0, order] * products.sums[0, 0] / len(x)
-        values, uncertainty = _expect(zero_filled, missing, step_up(fit.reflections[0, :order]))
+        a = padded(step_up(fit.reflections[0, :order]), last_lag + 1)
+        values, uncertainty = _expect(zero_filled, missing, a)
         products = LagProducts.of(values[None], last_lag)
-        products.sums[0, : order + 1] += variance * uncertainty
+        products.sums[0] += variance * uncertainty
 
         current = np.r_[fit.reflections[0], np.log(variance) / np.sqrt(2)]
         step = float(np.linalg.norm(current - previous))

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.signal import lfilter
 
 from skcee._common import Array
@@ -75,18 +75,15 @@ class Predictor:
         for rows, missing in self._blocks(x):
             if missing:
                 yield Stretch(rows, *self._skip(rows.stop - rows.start))
-                continue
-            errors, spread = self._errors(x[rows] - self.level)
-            yield Stretch(rows, x[rows] - errors, spread)
+            else:
+                yield Stretch(rows, *self._observe(x[rows]))
 
     def predict(self, x: Array, mean: Array, std: Array | None = None) -> None:
         """Write the predictions of ``x``, and their standard deviations, into the given arrays."""
-        first = self.level + self.state.mean[:1].sum()
         for stretch in self.stretches(x):
             mean[stretch.rows] = stretch.mean
             if std is not None:
                 std[stretch.rows] = self.rho * stretch.spread
-        mean[:1] = first  # Free of the rounding in x[0] - (x[0] - first).
 
     def whiten(
         self, x: Array, white: Array | None = None, log_density: Array | None = None
@@ -142,18 +139,20 @@ class Predictor:
                     yield slice(offset + start, offset + stop), missing
                     start = stop
 
-    def _errors(self, centred: Array) -> tuple[Array, Array | float]:
-        """Take in observed samples; return their prediction errors and spreads."""
-        mean, root = self.state
-        errors, negated_mean = _run(self.a, self.sigma, centred, -mean)
+    def _observe(self, x: Array) -> tuple[Array, Array | float]:
+        """Take in observed samples; return their predictions and spreads."""
+        (mean, root), centred = self.state, x - self.level
+        # σ − a starts with 0, so a sample cannot reach its own prediction even by rounding.
+        guess, mean = _run(self.sigma - self.a, self.sigma, centred, mean)
         if not root.size:
-            self.state = State(-negated_mean, root)
-            return errors, 1.0
-        mixing, gain, root = self._condition(len(errors))
-        white = lapack.dtrtrs(mixing, errors, lower=True)[0]
-        self.state = State(gain @ white - negated_mean, root)
-        spread = mixing.diagonal()
-        return white * spread, spread
+            self.state = State(mean, root)
+            return guess + self.level, 1.0
+        mixing, gain, root = self._condition(len(x))
+        white = blas.dtrsv(mixing, centred - guess, lower=True)
+        self.state = State(mean + gain @ white, root)
+        spread = mixing.diagonal().copy()
+        np.fill_diagonal(mixing, 0)
+        return guess + mixing @ white + self.level, spread
 
     def _condition(self, length: int) -> tuple[Array, Array, Array]:
         """Factor the joint covariance of a block's raw errors and of the state after it."""
@@ -171,7 +170,9 @@ class Predictor:
         """Pass over missing samples; return their predictions and spreads."""
         mean, root = self.state
         n = len(mean)
-        seen, carried = _respond(self._over_a, self._a_feedback, np.c_[mean, root], length)
+        seen, carried = _respond(
+            self._over_a, self._a_feedback, np.column_stack([mean, root]), length
+        )
         noise_seen = self._over_w[:length, :length]
         noise_carried = padded(self._sigma_feedback, length)[:, ::-1]
         noise_carried = noise_carried - self._a_feedback[:, :length] @ noise_seen[::-1][:n]
@@ -183,7 +184,7 @@ class Predictor:
 
 def _run(numerator: Array, denominator: Array, x: Array, state: Array) -> tuple[Array, Array]:
     """Filter from a state; return the output and the next state."""
-    return lfilter(numerator, denominator, x, zi=state) if state.size else (x, state)
+    return lfilter(numerator, denominator, x, zi=state) if state.size else (numerator * x, state)
 
 
 def _respond(inverse: Array, feedback: Array, states: Array, length: int) -> tuple[Array, Array]:
@@ -198,4 +199,5 @@ def _respond(inverse: Array, feedback: Array, states: Array, length: int) -> tup
 def _lower_factor(matrix: Array) -> Array:
     """Return a lower-triangular L, no wider than tall, with L L′ = matrix matrix′."""
     reflected = lapack.dgeqrf(matrix.T, lwork=32 * len(matrix))[0]
-    return np.tril(reflected[: len(matrix)].T)
+    factor = reflected[: len(matrix)].T
+    return factor * (np.arange(len(matrix))[:, None] >= np.arange(factor.shape[1]))
