@@ -11,15 +11,14 @@ came from. Every array is a stack of independent problems, and none affects anot
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from skcee._common import EPS, Array
-from skcee._realization.polynomials import apply, is_schur, solve_each, symmetrizer
+from skcee._realization.polynomials import LARGE, apply, is_schur, solve_each, symmetrizer
 
 _STEPS_PER_STAGE = 24
 _WAYPOINT_TOLERANCE = 1e-6
 _SHORTEST_STRIDE = 1e-12
-_LARGE = 100  # From here on, a factorisation costs enough to be worth reusing.
 _CHORD_STEPS = 8
 
 
@@ -107,12 +106,10 @@ def _correct(M: Array, target: Array, x: Array, tolerance: Array) -> Root:
             column = x[:, :, None]
             b, S = M @ column, symmetrizer(x)
             residual = S @ b - target[:, :, None]
-            slope = S @ M
-            slope += symmetrizer(b[:, :, 0])
-            if x.shape[1] < _LARGE:
-                step = solve_each(slope, residual)[:, :, 0]
+            if x.shape[1] < LARGE:
+                step = solve_each(S @ M + symmetrizer(b[:, :, 0]), residual)[:, :, 0]
             else:
-                step = np.array([_chord_steps(*problem) for problem in zip(slope, M, target, x)])
+                step = np.array([_chord_steps(*problem) for problem in zip(S, M, target, x)])
             size = (step * step).sum(axis=1) / (x * x).sum(axis=1)
             x = x - step
             going = (size > enough) & (size < previous)
@@ -135,9 +132,10 @@ def _correct(M: Array, target: Array, x: Array, tolerance: Array) -> Root:
     return result._replace(converged=result.converged & (result.x[:, 0] > 0) & is_schur(result.x))
 
 
-def _chord_steps(slope: Array, M: Array, target: Array, x: Array) -> Array:
+def _chord_steps(S: Array, M: Array, target: Array, x: Array) -> Array:
     """Sum the steps that one factorisation gives while they shrink fast: each is only O(n²)."""
-    factor, pivots, _ = lapack.dgetrf(slope.T)
+    transposed = blas.dgemm(1, M.T, S.T, 1, symmetrizer(M @ x).T, overwrite_c=True)
+    factor, pivots, _ = lapack.dgetrf(transposed, overwrite_a=True)
     n, total, limit = len(x) - 1, np.zeros_like(x), np.inf
     for count in range(_CHORD_STEPS):
         product = np.correlate(x - total, M @ (x - total), "full")

@@ -5,8 +5,13 @@ p0 + p1 z⁻¹ + ..., so a trailing zero is a root at the origin. Leading axes s
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skcee._common import Array
+
+# Matrices of this side go to SciPy alone: it can reuse a factorisation, and its BLAS threads and
+# NumPy's stall each other when they take turns.
+LARGE = 100
 
 
 def padded(p: Array, length: int, offset: int = 0) -> Array:
@@ -48,6 +53,9 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def solve_each(matrices: Array, right: Array) -> Array:
     """Solve a stack of systems; a singular one gives NaN and spares the others."""
+    if matrices.shape[-1] >= LARGE:
+        solved = (lapack.dgesv(*system)[2:] for system in zip(matrices, right))
+        return np.array([np.nan * x if singular else x for x, singular in solved])
     try:
         return np.linalg.solve(matrices, right)
     except np.linalg.LinAlgError:

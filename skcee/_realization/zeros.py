@@ -14,18 +14,19 @@ def conjugate_partners(values: Array, name: str) -> Array:
     """Return the position of each value's conjugate; a real value is its own."""
     partners = np.arange(len(values))
     reach = CONJUGATE_TOLERANCE * np.abs(values)
-    waiting = list(np.flatnonzero(np.abs(values.imag) > reach))
-    while waiting:
-        first = waiting.pop(0)
+    waiting = np.flatnonzero(np.abs(values.imag) > reach)
+    while waiting.size:
+        first, waiting = waiting[0], waiting[1:]
         wanted = values[first].conjugate()
         distance = np.abs(values[waiting] - wanted)
-        if not waiting or distance.min() > reach[first]:
+        if not waiting.size or distance.min() > reach[first]:
             raise ValueError(
                 f"The {name} {show_number(values[first])} has no conjugate, and a real filter "
                 f"needs complex {name}s in conjugate pairs. Add {show_number(wanted)}."
             )
-        second = waiting.pop(int(distance.argmin()))
-        partners[[first, second]] = second, first
+        second = waiting[distance.argmin()]
+        waiting = waiting[waiting != second]
+        partners[first], partners[second] = second, first
     return partners
 
 
