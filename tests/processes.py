@@ -1,0 +1,62 @@
+"""Known processes and seeded factories, shared by the tests and the benchmarks."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from skcee import ShapingFilter
+
+
+def pair(radius, angle):
+    return [radius * np.exp(1j * angle), radius * np.exp(-1j * angle)]
+
+
+def system(poles, zeros, variance=1.0):
+    return ShapingFilter(np.poly(zeros).real, np.poly(poles).real, variance)
+
+
+KNOWN = {
+    "arma11": system([0.8], [-0.5]),
+    "notch22": system(pair(0.9, 1.0), pair(0.95, 1.6)),
+    "ma22": system(pair(0.3, 1.0), pair(0.95, 2.0)),
+    "sharp44": system(pair(0.98, 0.7) + pair(0.98, 0.9), pair(0.9, 1.5) + pair(0.9, 2.3)),
+    "close44": system(pair(0.95, 0.6) + pair(0.9, 2.0), pair(0.95, 0.9) + pair(0.85, 2.3)),
+}
+
+
+def order_of(model):
+    return len(model.denominator) - 1
+
+
+def random_roots(rng, count, low=0.3, high=0.9):
+    """Draw conjugate pairs, one in each sector of the half disc, and a real root if one is left."""
+    n_pairs = count // 2
+    angles = np.pi * (np.arange(n_pairs) + rng.uniform(0.1, 0.9, n_pairs)) / max(n_pairs, 1)
+    roots = [root for angle in angles for root in pair(rng.uniform(low, high), angle)]
+    return roots + [rng.choice([-1, 1]) * rng.uniform(low, high)] * (count % 2)
+
+
+def random_system(rng, order):
+    return system(random_roots(rng, order), random_roots(rng, order), 10 ** rng.uniform(-2, 2))
+
+
+def simulate(model, n_samples, seed=0):
+    """Filter white noise, and drop 2,000 samples of burn-in."""
+    noise = np.random.default_rng(seed).standard_normal(n_samples + 2000)
+    return np.sqrt(model.noise_variance) * lfilter(model.numerator, model.denominator, noise)[2000:]
+
+
+def with_gaps(x, share=0.1, seed=0):
+    gappy = x.copy()
+    gappy[np.random.default_rng(seed).choice(len(x), int(share * len(x)), replace=False)] = np.nan
+    return gappy
+
+
+def excess_error(truth, numerator, denominator):
+    """Return a fit's one-step error variance on the true process, over the best, minus one."""
+    impulse = np.eye(1, 20_000)[0]
+    response = lfilter(denominator, numerator, lfilter(truth.numerator, truth.denominator, impulse))
+    return response @ response - 1
+
+
+def is_valid(model):
+    return all(np.abs(np.roots(p)).max(initial=0) < 1 for p in (model.numerator, model.denominator))

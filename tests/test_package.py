@@ -1,0 +1,52 @@
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import statsmodels.datasets
+from numpy.testing import assert_array_equal
+
+import skcee
+from skcee.datasets import load_co2, load_sunspots
+
+LAYERS = ["_common", "_realization", "_signals", "_selection", "_estimator"]
+
+
+def imports(layer):
+    for path in (Path(skcee.__file__).parent / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module.split(".")
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_down_and_use_public_apis(layer):
+    found = list(imports(layer))
+    assert found
+    for package, *rest in found:
+        if package == "skcee":
+            assert LAYERS.index(rest[0]) <= LAYERS.index(layer)
+        else:
+            assert not any(part.startswith("_") for part in rest)
+            if layer == "_realization":
+                assert package in {"numpy", "scipy", *sys.stdlib_module_names}
+
+
+def test_the_data_sets_equal_their_source():
+    sunspots = statsmodels.datasets.sunspots.load_pandas().data
+    assert_array_equal(load_sunspots(), sunspots["SUNACTIVITY"])
+    assert_array_equal(load_sunspots().index.year, sunspots["YEAR"])
+    co2 = statsmodels.datasets.co2.load_pandas().data["co2"]
+    assert_array_equal(load_co2(), co2)
+    assert (load_co2().index == co2.index).all()
+
+
+def test_the_demonstration_finds_the_cycle_and_beats_the_naive_predictor():
+    output = subprocess.check_output([sys.executable, "-W", "error", "-m", "skcee"], text=True)
+    assert 10 < float(re.search(r"peak: (\S+) years", output)[1]) < 12
+    ours, naive = (float(line.split()[-1]) for line in output.splitlines()[-2:])
+    assert ours < 0.8 * naive
