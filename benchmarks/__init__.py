@@ -1,0 +1,1 @@
+"""Measurements beside the peers. Run them from the repository root, with the bench extra."""
