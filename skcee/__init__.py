@@ -10,9 +10,9 @@ from skcee._estimator.displays import (
 from skcee._estimator.estimator import CovarianceExtensionFilter
 from skcee._realization.extension import solve_cee
 from skcee._realization.filter import ShapingFilter
-from skcee._realization.hankel import algebraic_degree, hankel_realization
+from skcee._realization.hankel import HankelRealization, algebraic_degree, hankel_realization
 from skcee._realization.interpolation import nevanlinna_pick
-from skcee._realization.positive_degree import positive_degree
+from skcee._realization.positive_degree import PositiveDegree, positive_degree
 from skcee._realization.solution import CEESolution
 from skcee._realization.zeros import zero_grid
 from skcee._signals.covariances import estimate_covariances
@@ -23,7 +23,9 @@ __all__ = [
     "CEESolution",
     "CovarianceExtensionFilter",
     "ForecastDisplay",
+    "HankelRealization",
     "PoleZeroDisplay",
+    "PositiveDegree",
     "ResidualDisplay",
     "ShapingFilter",
     "SpectrumDisplay",

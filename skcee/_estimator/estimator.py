@@ -545,7 +545,8 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         if len(table.series) != expected:
             raise ValueError(
                 f"X has {len(table.series)} features, but {type(self).__name__} is expecting "
-                f"{expected} features as input. Reshape your data to one series a column."
+                f"{expected} features as input. Reshape your data to one series a column; a "
+                "single row is X.iloc[[i]] or X.reshape(1, -1)."
             )
         if not table.series.shape[1]:
             raise ValueError("X has 0 samples. Give at least 1 row.")

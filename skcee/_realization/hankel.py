@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from skcee._common import EPS, Array, check_order, check_positive
+from skcee._common import EPS, Array, check_order, check_positive, public
 from skcee._realization.extension import check_lags
 from skcee._realization.moments import positive_real_numerator
 from skcee._realization.polynomials import contracted, is_schur, padded, symmetrizer, windows
@@ -15,6 +15,7 @@ from skcee._realization.polynomials import contracted, is_schur, padded, symmetr
 RANK_TOLERANCE = 1e-11
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class HankelRealization:
     """The function f(z) = c₀ b(z) / (2 a(z)) that :func:`hankel_realization` returns.
@@ -27,6 +28,12 @@ class HankelRealization:
         Whether every root of ``a`` is inside the unit circle.
     is_positive_real : bool
         Whether f is stable with Re f ≥ 0 on the whole circle: whether it is a covariance model.
+
+    Examples
+    --------
+    >>> from skcee import hankel_realization
+    >>> hankel_realization([1, 0.5, 0.25]).b
+    array([1. , 0.5])
     """
 
     a: Array
@@ -79,8 +86,7 @@ def hankel_realization(
 
     Returns
     -------
-    result
-        With ``a`` and ``b``, monic, for f = c₀ b / (2a); ``is_stable``; and ``is_positive_real``.
+    HankelRealization
         Where twice the degree exceeds n there are many realizations, and this one has the
         smallest ``a`` in the Euclidean norm.
 

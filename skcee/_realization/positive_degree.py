@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from skcee._common import Array, check_count, check_positive
+from skcee._common import Array, check_count, check_positive, public
 from skcee._realization.degree_bounds import lower_bound
 from skcee._realization.extension import (
     check_positive_sequence,
@@ -31,6 +31,7 @@ from skcee._realization.polynomials import (
 _LARGEST_REFLECTION = 1 - 1e-9
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class PositiveDegree:
     """The bounds that :func:`positive_degree` returns.
@@ -43,6 +44,12 @@ class PositiveDegree:
         The degree of ``filter``.
     filter : ShapingFilter
         A model that matches every lag.
+
+    Examples
+    --------
+    >>> from skcee import positive_degree
+    >>> positive_degree([1, 0.5, 0.25]).filter.denominator
+    array([ 1. , -0.5])
     """
 
     lower: int
@@ -80,9 +87,7 @@ def positive_degree(
 
     Returns
     -------
-    result
-        With ``lower``, ``upper``, ``exact`` (whether they meet) and ``filter``, a
-        :class:`ShapingFilter` of degree ``upper`` that matches every lag.
+    PositiveDegree
 
     Examples
     --------

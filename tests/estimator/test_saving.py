@@ -124,9 +124,12 @@ def test_a_pickle_keeps_what_json_cannot(tmp_path):
 
 def test_pickles_name_only_public_paths():
     model = CovarianceExtensionFilter(zeros="cv", cv=TimeSeriesSplit(2)).fit(FRAME)
-    data = pickle.dumps([model, model.filters_, solve_cee([1, 0.5])], protocol=2)
+    results = [solve_cee([1, 0.5]), skcee.positive_degree([1, 0.5])]
+    data = pickle.dumps([model, model.filters_, results], protocol=2)
     names = {argument for op, argument, _ in pickletools.genops(data) if op.name == "GLOBAL"}
-    assert names == {"skcee CovarianceExtensionFilter", "skcee ShapingFilter", "skcee CEESolution"}
+    classes = ["CovarianceExtensionFilter", "ShapingFilter", "CEESolution", "PositiveDegree"]
+    assert names == {f"skcee {name}" for name in classes}
+    assert b"cskcee\nHankelRealization" in pickle.dumps(skcee.hankel_realization([1]), protocol=2)
 
 
 @pytest.mark.parametrize("name", ["version1.json", "version1.pickle", "version1.joblib"])
@@ -206,6 +209,14 @@ def test_a_newer_pickle_is_refused():
     for model in (CovarianceExtensionFilter(), KNOWN["arma11"], solve_cee([1])):
         with pytest.raises(ValueError, match="Upgrade"):
             object.__new__(type(model)).__setstate__({**model.__getstate__(), "version": 2})
+
+
+def test_a_path_that_cannot_be_a_file_is_named(tmp_path):
+    model = CovarianceExtensionFilter().fit(RECORD)
+    with pytest.raises(IsADirectoryError, match="is a folder"):
+        model.save(tmp_path)
+    with pytest.raises(FileNotFoundError, match="absent does not exist"):
+        model.save(tmp_path / "absent" / "model.json")
 
 
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
