@@ -15,9 +15,10 @@ from statsmodels.tsa.arima.model import ARIMA
 from benchmarks import real_series
 from benchmarks.measure import print_setting, print_table, target
 from skcee import CovarianceExtensionFilter
-from tests.processes import KNOWN, excess_error, order_of, simulate, with_gaps
+from tests.processes import KNOWN, excess_error, order_of, random_roots, simulate, system, with_gaps
 
 N_SAMPLES, N_RECORDS = 2000, 60
+N_UNSEEN, N_UNSEEN_RECORDS = 16, 20
 PEER_SAMPLE_STEP = 10  # The peers get every tenth M3 series.
 
 
@@ -41,6 +42,18 @@ def known_errors(truth, seed):
         excess_error(truth, likelihood.polynomial_ma, likelihood.polynomial_ar),
         *(excess_error(truth, model.numerator_, model.denominator_) for model in ours),
     ]
+
+
+def median_errors(processes, seeds):
+    errors = [in_parallel(partial(known_errors, truth), seeds) for truth in processes]
+    return np.median(errors, axis=1)
+
+
+def unseen_processes():
+    """Yield random processes that played no part in setting the search's constants."""
+    for k in range(N_UNSEEN):
+        rng, order = np.random.default_rng(9000 + k), 1 + k % 4
+        yield system(random_roots(rng, order, 0.5, 0.97), random_roots(rng, order, 0.5, 0.97))
 
 
 def real_errors(series):
@@ -101,12 +114,8 @@ def robustness():
 
 def main():
     print_setting()
-    known = np.array(
-        [
-            np.median(in_parallel(partial(known_errors, truth), range(N_RECORDS)), axis=0)
-            for truth in KNOWN.values()
-        ]
-    )
+    known = median_errors(KNOWN.values(), range(N_RECORDS))
+    unseen = gmean(median_errors(unseen_processes(), range(500, 500 + N_UNSEEN_RECORDS)))
     header = ["N × excess error", "maximum likelihood", "order given", "automatic", "10% missing"]
     print_table(header, [(name, *N_SAMPLES * row) for name, row in zip(KNOWN, known)])
 
@@ -127,6 +136,8 @@ def main():
             "Known processes, order given ÷ maximum likelihood", given / likelihood, at_most=1.15
         ),
         target("Known processes, automatic ÷ the same", automatic / likelihood, at_most=1.4),
+        ("Unseen processes, order given ÷ the same", "", unseen[1] / unseen[0], ""),
+        ("Unseen processes, automatic ÷ the same", "", unseen[2] / unseen[0], ""),
         target("Known processes, 10% missing: worst excess error", known[:, 3].max(), at_most=0.05),
         target("Real series ÷ AutoARMA", arma, at_most=0.73),
         target("Real series ÷ AR by AIC", ar, at_most=0.97),
