@@ -1,13 +1,11 @@
 """Stable ARMA models of stationary time series, through the Covariance Extension Equation."""
 
 from skcee import datasets
-from skcee._estimator.displays import (
-    ForecastDisplay,
-    PoleZeroDisplay,
-    ResidualDisplay,
-    SpectrumDisplay,
-)
-from skcee._estimator.estimator import CovarianceExtensionFilter
+from skcee._displays.forecast import ForecastDisplay
+from skcee._displays.residuals import ResidualDisplay
+from skcee._displays.roots import PoleZeroDisplay
+from skcee._displays.spectrum import SpectrumDisplay
+from skcee._estimators.filter import CovarianceExtensionFilter
 from skcee._realization.extension import solve_cee
 from skcee._realization.filter import ShapingFilter
 from skcee._realization.hankel import HankelRealization, algebraic_degree, hankel_realization

@@ -11,7 +11,16 @@ from numpy.testing import assert_array_equal
 import skcee
 from skcee.datasets import load_co2, load_sunspots
 
-LAYERS = ["_common", "_realization", "_signals", "_selection", "_estimator"]
+LAYERS = [
+    "_common",
+    "_realization",
+    "_signals",
+    "_selection",
+    "_labels",
+    "_storage",
+    "_estimators",
+    "_displays",
+]
 
 
 def imports(layer):

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
 from skcee import CovarianceExtensionFilter
-from skcee._estimator import training
+from skcee._estimators import training
 from tests import oracles
 from tests.processes import KNOWN, is_valid, pair, simulate, with_gaps
 

@@ -6,17 +6,27 @@ import numpy as np
 import pandas as pd
 
 from skcee._common import FORMAT_VERSION, Array, check_count, check_format_version, check_positive
-from skcee._estimator.codec import decode, encode
-from skcee._estimator.reports import FITTED_ATTRIBUTES
-from skcee._estimator.tables import Layout
-from skcee._estimator.timeline import Timeline
-from skcee._estimator.training import Diagnostics, FittedSeries, Outcome
+from skcee._labels.tables import Layout
+from skcee._labels.timeline import Timeline
 from skcee._realization.filter import ShapingFilter
 from skcee._selection.fitting import Fit, Trial
+from skcee._selection.outcome import Diagnostics, FittedSeries, Outcome
 from skcee._signals.covariances import Estimate
 from skcee._signals.innovations import State
+from skcee._storage.codec import decode, encode
 
 FORMAT_NAME = "skcee.CovarianceExtensionFilter"
+FITTED_ATTRIBUTES = (
+    "order_",
+    "mean_",
+    "noise_variance_",
+    "covariances_",
+    "numerator_",
+    "denominator_",
+    "filters_",
+    "n_features_in_",
+    "feature_names_in_",
+)
 _OUTPUT_SETTING = "_sklearn_output_config"  # Where set_output keeps its choice; it has no getter.
 
 

@@ -6,24 +6,12 @@ import numpy as np
 import pandas as pd
 
 from skcee._common import Array
-from skcee._estimator.tables import Layout
-from skcee._estimator.training import FittedSeries
+from skcee._labels.tables import Layout
 from skcee._realization.extension import MATCH_TOLERANCE
 from skcee._realization.filter import extend_covariances
 from skcee._realization.polynomials import padded, roots
 from skcee._selection.fitting import Fit
-
-FITTED_ATTRIBUTES = (
-    "order_",
-    "mean_",
-    "noise_variance_",
-    "covariances_",
-    "numerator_",
-    "denominator_",
-    "filters_",
-    "n_features_in_",
-    "feature_names_in_",
-)
+from skcee._selection.outcome import FittedSeries
 
 
 def stacked(rows: list[Array], layout: Layout) -> Array:

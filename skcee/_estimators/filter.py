@@ -14,15 +14,15 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skcee._common import Array, check_count, public
-from skcee._estimator.files import read_json, write_json
-from skcee._estimator.parameters import specification
-from skcee._estimator.reports import fitted_attributes, search_table, stacked, summary_table
-from skcee._estimator.state import Trained, from_state, to_state
-from skcee._estimator.tables import Table, feature_names, read_table
-from skcee._estimator.timeline import Timeline, read_timeline
-from skcee._estimator.training import fit_table
+from skcee._estimators.parameters import specification
+from skcee._estimators.reports import fitted_attributes, search_table, stacked, summary_table
+from skcee._estimators.training import fit_table
+from skcee._labels.tables import Table, feature_names, read_table
+from skcee._labels.timeline import Timeline, read_timeline
 from skcee._realization.filter import ShapingFilter
 from skcee._signals.innovations import Predictor
+from skcee._storage.files import read_json, write_json
+from skcee._storage.filter_format import Trained, from_state, to_state
 
 
 @public

@@ -1,0 +1,88 @@
+"""The autocorrelation of the innovations."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skcee._common import Array, check_count, public
+from skcee._displays.base import Display, find_column
+from skcee._estimators.filter import CovarianceExtensionFilter
+from skcee._labels.tables import read_table
+from skcee._signals.whiteness import autocorrelations
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@public
+class ResidualDisplay(Display):
+    """The autocorrelation of the innovations, with the band where 95% of white noise's fall.
+
+    Parameters
+    ----------
+    autocorrelation : ndarray
+        At lags 1, 2, …
+    n_observed : int
+
+    Attributes
+    ----------
+    ax_, figure_
+        What :meth:`plot` drew on.
+
+    Examples
+    --------
+    >>> from skcee import CovarianceExtensionFilter, ResidualDisplay
+    >>> from skcee.datasets import load_sunspots
+    >>> x = load_sunspots()
+    >>> display = ResidualDisplay.from_estimator(CovarianceExtensionFilter().fit(x), x)
+    """
+
+    def __init__(self, autocorrelation: Array, n_observed: int) -> None:
+        self.autocorrelation, self.n_observed = autocorrelation, n_observed
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: CovarianceExtensionFilter,
+        X: ArrayLike,
+        *,
+        n_lags: int = 40,
+        column: Any = None,
+        ax: "Axes | None" = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Plot the autocorrelation of ``estimator.transform(X)``.
+
+        Parameters
+        ----------
+        estimator : CovarianceExtensionFilter
+        X : array-like
+        n_lags : int, default=40
+        column : label or int, optional
+            The series to draw; by default the first.
+        ax, **kwargs
+            Passed to :meth:`plot`.
+
+        Returns
+        -------
+        ResidualDisplay
+        """
+        position = find_column(estimator, column)
+        white = read_table(estimator.transform(X)).series[position]
+        n_lags = min(check_count(n_lags, "n_lags", 1), len(white) - 1)
+        count = int((~np.isnan(white)).sum())
+        return cls(autocorrelations(white, n_lags)[0], count).plot(ax, **kwargs)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
+        """Draw on ``ax`` or a new figure; ``kwargs`` style the bars."""
+        ax = self._open(ax)
+        bound = 1.96 / np.sqrt(self.n_observed)
+        ax.axhspan(-bound, bound, color="0.88", label="95% band of white noise")
+        ax.axhline(0, color="0.4", linewidth=0.8)
+        lags = np.arange(1, len(self.autocorrelation) + 1)
+        ax.bar(lags, self.autocorrelation, **{"width": 0.5, **kwargs})
+        reach = 1.5 * np.nanmax(np.abs(self.autocorrelation), initial=bound)
+        ax.set(xlabel="lag", ylabel="autocorrelation of the innovations", ylim=(-reach, reach))
+        ax.legend(loc="upper right")
+        return self

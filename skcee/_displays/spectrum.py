@@ -1,0 +1,98 @@
+"""The spectrum over the periodogram."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from skcee._common import Array, public
+from skcee._displays.base import Display, find_column
+from skcee._estimators.filter import CovarianceExtensionFilter
+from skcee._labels.tables import read_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@public
+class SpectrumDisplay(Display):
+    """A model's spectral density, over the periodogram of the data.
+
+    Parameters
+    ----------
+    frequencies, density : ndarray
+    periodogram : tuple of two ndarrays, optional
+        Its frequencies and its density.
+
+    Attributes
+    ----------
+    ax_, figure_, line_
+        What :meth:`plot` drew on, and the model's curve.
+
+    Examples
+    --------
+    >>> from skcee import CovarianceExtensionFilter, SpectrumDisplay
+    >>> from skcee.datasets import load_sunspots
+    >>> x = load_sunspots()
+    >>> display = SpectrumDisplay.from_estimator(CovarianceExtensionFilter().fit(x), x)
+    """
+
+    def __init__(
+        self, frequencies: Array, density: Array, periodogram: tuple[Array, Array] | None = None
+    ) -> None:
+        self.frequencies, self.density, self.periodogram = frequencies, density, periodogram
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: CovarianceExtensionFilter,
+        X: ArrayLike | None = None,
+        *,
+        fs: float = 1.0,
+        column: Any = None,
+        ax: "Axes | None" = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Plot a fitted model's spectrum.
+
+        Parameters
+        ----------
+        estimator : CovarianceExtensionFilter
+        X : array-like, optional
+            Data for the periodogram. Gaps are filled with their predictions, for the picture only.
+        fs : float, default=1.0
+            The sampling frequency, which sets the units of both axes.
+        column : label or int, optional
+            The series to draw; by default the first.
+        ax, **kwargs
+            Passed to :meth:`plot`.
+
+        Returns
+        -------
+        SpectrumDisplay
+        """
+        position = find_column(estimator, column)
+        model = estimator.filters_[position]
+        # A peak can be narrower than the grid, so the poles' own frequencies join it.
+        peaks = np.abs(np.angle(model.poles)) / (2 * np.pi) * fs
+        grid = np.union1d(model.spectral_density(fs=fs, n_points=1025)[0], peaks)
+        periodogram = None
+        if X is not None:
+            x = estimator._read(X).series[position]
+            if np.isnan(x).any():
+                x = np.where(np.isnan(x), read_table(estimator.predict(X)).series[position], x)
+            frequencies, power = signal.periodogram(x, fs, window=("tukey", 0.2))
+            periodogram = frequencies[1:], power[1:]
+        return cls(*model.spectral_density(grid, fs=fs), periodogram).plot(ax, **kwargs)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
+        """Draw on ``ax`` or a new figure; ``kwargs`` style the model's curve."""
+        ax = self._open(ax)
+        if self.periodogram is not None:
+            ax.plot(*self.periodogram, color="0.75", linewidth=0.7, label="periodogram")
+        (self.line_,) = ax.plot(self.frequencies, self.density, **{"label": "model", **kwargs})
+        ax.set(xlabel="frequency", ylabel="power spectral density", yscale="log")
+        ax.margins(x=0)
+        ax.legend()
+        return self

@@ -1,1 +1,0 @@
-"""Layer 1, the estimator and the displays: validation, labels, saving. No mathematics."""

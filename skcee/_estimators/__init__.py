@@ -1,0 +1,1 @@
+"""The estimators: parameters and method signatures, over the layers below."""
