@@ -1,6 +1,7 @@
 """Stable ARMA models of stationary time series, through the Covariance Extension Equation."""
 
 from skcee import datasets
+from skcee._common import unpickled as unpickled
 from skcee._displays.forecast import ForecastDisplay
 from skcee._displays.residuals import ResidualDisplay
 from skcee._displays.roots import PoleZeroDisplay

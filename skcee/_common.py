@@ -2,6 +2,7 @@
 
 import inspect
 import numbers
+import sys
 import warnings
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,16 +14,36 @@ from sklearn.exceptions import ConvergenceWarning
 Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
 MAX_ORDER = 4000  # A Newton step holds a few dense matrices of this side.
-FORMAT_VERSION = 1
+MAX_VALUES = 200_000_000  # In one result: 1.6 GB, and several times that on the way to it.
+FORMAT_VERSION = 2
 
 _Class = TypeVar("_Class", bound=type)
 _PACKAGE = str(Path(__file__).parent)
 
 
 def public(cls: _Class) -> _Class:
-    """Make pickles name the class as ``skcee.Name``, so that its module is free to move."""
-    cls.__module__ = "skcee"
+    """Make pickles name the class as ``skcee.Name``, so that its module is free to move.
+
+    Renaming ``__module__`` would do that too, but would hide the source from ``inspect``.
+    """
+
+    def reduce(self: Any, protocol: int) -> Any:
+        plain = object.__reduce_ex__(self, max(protocol, 2))
+        return (unpickled, (cls.__name__,), *plain[2:]) if type(self) is cls else plain
+
+    cls.__reduce_ex__ = reduce  # type: ignore[method-assign, assignment]
     return cls
+
+
+def unpickled(name: str) -> Any:
+    """Return a blank object of a public class. Pickles call it by the name ``skcee.unpickled``."""
+    package = sys.modules["skcee"]
+    if name not in package.__all__:
+        raise ValueError(f"The pickle holds a {name}, from a newer skcee. Upgrade skcee.")
+    return object.__new__(getattr(package, name))
+
+
+unpickled.__module__ = "skcee"
 
 
 def check_format_version(version: object) -> None:
@@ -51,9 +72,23 @@ def warn_shortfall(message: str) -> None:
 
 def check_count(value: object, name: str, minimum: int = 0) -> int:
     """Return ``value`` as an int of at least ``minimum``."""
+    if type(value) is int and value >= minimum:
+        return value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def check_size(value: object, name: str, minimum: int, n_series: int = 1) -> int:
+    """Return ``value`` as a number of rows whose result fits in memory."""
+    size = check_count(value, name, minimum)
+    if size * n_series > MAX_VALUES:
+        each = f" for each of {n_series} series" if n_series > 1 else ""
+        raise ValueError(
+            f"{name} is {size}{each}, above the limit of {MAX_VALUES:,} values in one result. "
+            "Ask for fewer."
+        )
+    return size
 
 
 def check_order(value: object, name: str = "order") -> int:

@@ -60,3 +60,10 @@ def excess_error(truth, numerator, denominator):
 
 def is_valid(model):
     return all(np.abs(np.roots(p)).max(initial=0) < 1 for p in (model.numerator, model.denominator))
+
+
+def tones(n_samples, frequencies, amplitudes, noise=1.0, seed=0):
+    """Return sines with random phases in white noise; frequencies are in cycles a sample."""
+    rng = np.random.default_rng(seed)
+    phases = np.outer(np.arange(n_samples), frequencies) + rng.uniform(size=len(frequencies))
+    return np.sin(2 * np.pi * phases) @ amplitudes + noise * rng.standard_normal(n_samples)

@@ -19,15 +19,19 @@ from skcee._realization.polynomials import (
 from skcee._realization.solution import CEESolution
 from skcee._realization.zeros import resolve_numerator
 
-MATCH_TOLERANCE = 1e-7
-_CLEAN_MATCH = 1e-10
+MATCH_TOLERANCE = 1e-7  # Of c₀: far below any sampling error, and within reach next to the circle.
+CLEAN_MATCH = 1e-10  # A closer match is not worth steps in 80 digits.
 
 
 class Extension(NamedTuple):
-    """A stack of solutions for c₀ = 1, with the largest error in a lag of each."""
+    """A stack of solutions for c₀ = 1, with the largest error in a lag of each.
+
+    ``unit_covariances`` are the filters' own c₀ … cₙ for unit noise variance.
+    """
 
     denominator: Array
     noise_variance: Array
+    unit_covariances: Array
     miss: Array
     n_iter: Array
 
@@ -78,7 +82,7 @@ def solve_cee(
     sigma = resolve_numerator(zeros, numerator, len(lags) - 1)
     tol = check_positive(tol, "tol")
     correlations = lags[None] / lags[0]
-    a, variance, miss, n_iter = (field[0] for field in extend(correlations, sigma[None]))
+    a, variance, _, miss, n_iter = (field[0] for field in extend(correlations, sigma[None]))
     if miss > tol:
         warn_shortfall(miss_message(miss))
     model = trusted_filter(sigma, a, variance * lags[0])
@@ -151,11 +155,12 @@ def extend(correlations: Array, sigma: Array, start: Array | None = None) -> Ext
     x, _, n_iter = find_root(M, sigma, maximum_entropy_root(M, sigma) if start is None else start)
     a, variance = x / x[:, :1], x[:, 0] ** -2
     # A small residual in the equation proves nothing near the circle, so ask the filter itself.
-    achieved = variance[:, None] * accurate_covariances(sigma, a, _CLEAN_MATCH)
-    miss = np.abs(achieved - correlations).max(axis=1)
-    for row in np.flatnonzero(~(miss <= _CLEAN_MATCH)):
+    unit = accurate_covariances(sigma, a, CLEAN_MATCH)
+    miss = np.abs(variance[:, None] * unit - correlations).max(axis=1)
+    for row in np.flatnonzero(~(miss <= CLEAN_MATCH)):
         a[row], variance[row], miss[row] = _polish(M[row], correlations[row], sigma[row], a[row])
-    return Extension(a, variance, miss, n_iter)
+        unit[row] = accurate_covariances(sigma[[row]], a[[row]], CLEAN_MATCH)[0]
+    return Extension(a, variance, unit, miss, n_iter)
 
 
 def _polish(M: Array, correlations: Array, sigma: Array, a: Array) -> tuple[Array, float, float]:
@@ -168,7 +173,7 @@ def _polish(M: Array, correlations: Array, sigma: Array, a: Array) -> tuple[Arra
             break
         error = correlations - lags / lags[0]
         best = min(best, (a, 1 / lags[0], np.abs(error).max()), key=lambda found: found[2])
-        if best[2] <= _CLEAN_MATCH:
+        if best[2] <= CLEAN_MATCH:
             break
         residual = symmetrizer(a) @ np.convolve(2 * error, a)[: len(a)]
         x = a - solve_each(jacobian(M, a)[None], residual[None, :, None])[0, :, 0]

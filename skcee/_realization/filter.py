@@ -1,7 +1,7 @@
 """The shaping filter w(z) = ρ σ(z)/a(z), which owns the sign and scale conventions."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,20 @@ from scipy import signal
 from skcee._common import (
     FORMAT_VERSION,
     Array,
-    check_count,
     check_format_version,
     check_positive,
+    check_size,
     public,
-    real_vector,
 )
 from skcee._realization.cancellation import cancel_common_roots
 from skcee._realization.moments import (
     accurate_covariances,
+    modulus_on_circle,
     positive_real_numerator,
     state_covariance,
 )
-from skcee._realization.polynomials import padded, roots
+from skcee._realization.polynomials import contracted, is_schur, padded, roots
+from skcee._realization.spectrum import Spectrum, band_angles, frequency_grid, peak_table
 from skcee._realization.zeros import check_schur_polynomial
 
 
@@ -104,6 +105,16 @@ class ShapingFilter:
         """c₀ … cₙ for unit noise variance."""
         return accurate_covariances(self.numerator[None], self.denominator[None], 1e-12)[0]
 
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        sigma, variance = np.trim_zeros(self.numerator, "b"), self.noise_variance
+        modulus = partial(modulus_on_circle, self.denominator)
+
+        def density(angles: Array) -> Array:
+            return variance * (modulus_on_circle(sigma, angles) / modulus(angles)) ** 2
+
+        return Spectrum(density, modulus, len(self.denominator) - 1, self.covariances(0)[0])
+
     def covariances(self, n: int) -> Array:
         """Return the covariance lags c₀ … cₙ of the filter's output.
 
@@ -122,7 +133,7 @@ class ShapingFilter:
         >>> ShapingFilter([1, 0.5], [1], 4).covariances(2)
         array([5., 2., 0.])
         """
-        lags = extend_covariances(self._unit_covariances, self.denominator, check_count(n, "n"))
+        lags = extend_covariances(self._unit_covariances, self.denominator, check_size(n, "n", 0))
         return self.noise_variance * lags
 
     def spectral_density(
@@ -139,7 +150,8 @@ class ShapingFilter:
         ----------
         frequencies : array-like, optional
             In the units of ``fs``. By default ``n_points`` from 0, or from ``-fs / 2`` if
-            two-sided, to ``fs / 2``.
+            two-sided, to ``fs / 2``. Where that grid cannot resolve a line, it holds the mean
+            density over each bin, so that no power is lost. Given frequencies get point values.
         fs : float, default=1.0
             The sampling frequency.
         n_points : int, default=513
@@ -158,14 +170,61 @@ class ShapingFilter:
         (array([ 0., 25., 50.]), array([0.08, 0.08, 0.08]))
         """
         fs = check_positive(fs, "fs")
+        grid = frequency_grid(frequencies, n_points, 0 if onesided else -fs / 2, fs / 2)
+        angles = 2 * np.pi * (grid / fs)
+        density = self._spectrum.density(angles)
         if frequencies is None:
-            lowest = 0 if onesided else -fs / 2
-            grid = np.linspace(lowest, fs / 2, check_count(n_points, "n_points", 2))
-        else:
-            grid = real_vector(frequencies, "frequencies")
-        delay = np.exp(-2j * np.pi * grid / fs)
-        gain = np.abs(polyval(delay, self.numerator) / polyval(delay, self.denominator))
-        return grid, (2 if onesided else 1) * self.noise_variance / fs * gain**2
+            # Poles a bin and a half inside the circle are resolved, and need no closer look.
+            is_smooth = is_schur(contracted(self.denominator, _clearance(angles, self.denominator)))
+            if not (is_smooth and self._spectrum.has_area(angles, density)):
+                density = self._spectrum.on_grid(angles, density)
+        return grid, (2 if onesided else 1) / fs * density
+
+    def spectral_peaks(self, *, fs: float = 1.0) -> Any:
+        """Return the peaks of the spectrum, found on the model itself and not on a grid.
+
+        Parameters
+        ----------
+        fs : float, default=1.0
+            The sampling frequency.
+
+        Returns
+        -------
+        DataFrame
+            One row a local maximum, the most powerful first: its ``frequency`` and ``period``,
+            its ``bandwidth`` at half its height, and its ``power``, the variance that it holds
+            above the floor around it. A tone of amplitude A has the power A²/2.
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> ShapingFilter([1], [1, 0, 0.98], 1).spectral_peaks(fs=100).round(1)
+           frequency  period  bandwidth  power
+        0       25.0     0.0        0.3   24.9
+        """
+        return peak_table(self._spectrum.peaks(), check_positive(fs, "fs"))
+
+    def band_power(self, low: float, high: float, *, fs: float = 1.0) -> float:
+        """Return the variance between two frequencies, integrated on the model itself.
+
+        Parameters
+        ----------
+        low, high : float
+            From 0 to ``fs / 2``.
+        fs : float, default=1.0
+            The sampling frequency.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skcee import ShapingFilter
+        >>> round(ShapingFilter([1], [1], 4).band_power(10, 20, fs=100), 6)
+        0.8
+        """
+        return self._spectrum.power(*band_angles(low, high, fs))
 
     def positive_real(self, z: ArrayLike) -> Array:
         """Evaluate f(z) = c₀/2 + c₁z⁻¹ + …, for which 2 Re f = |w|² on the unit circle.
@@ -254,6 +313,11 @@ class ShapingFilter:
         """
         sigma, a = cancel_common_roots(self.numerator, self.denominator, check_positive(tol, "tol"))
         return trusted_filter(sigma, a, self.noise_variance)
+
+
+def _clearance(angles: Array, a: Array) -> float:
+    """Return the factor that moves the roots of ``a`` out by a bin and a half, without overflow."""
+    return float(np.exp(min(1.5 * (angles[1] - angles[0]), 600 / len(a))))
 
 
 def _fill(model: ShapingFilter, sigma: ArrayLike, a: ArrayLike, variance: float) -> None:

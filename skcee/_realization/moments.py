@@ -18,7 +18,8 @@ from skcee._realization.polynomials import (
     symmetrizer,
 )
 
-_DIGITS = 80
+_DIGITS = 80  # Enough for five roots in one place, each a rounding error from the circle.
+_LEAST_MODULUS = 1e-9  # Of the sum of the coefficients: below it, a double keeps under 7 digits.
 
 
 def rounded_covariances(sigma: Array, a: Array) -> tuple[Array, Array]:
@@ -97,15 +98,34 @@ def stabilized(a: Array) -> Array:
 
 
 def positive_real_numerator(a: Array, covariances: Array) -> Array:
-    """Return b with b/(2a) = c₀/2 + c₁z⁻¹ + … + cₙz⁻ⁿ + …"""
-    series = 2 * covariances[: len(a)]
-    series[0] /= 2
-    return np.convolve(series, a)[: len(a)]
+    """Return b with b/(2a) = c₀/2 + c₁z⁻¹ + … + cₙz⁻ⁿ + …, for one filter or a stack."""
+    size = a.shape[-1]
+    series = 2 * covariances[..., :size]
+    series[..., 0] /= 2
+    return apply(convolution_matrix(series, size, size), a)
 
 
 def state_covariance(sigma: Array, a: Array, b: Array) -> Array:
     """Return P/ρ², given b/ρ², from the displacement P − JPJ′ = ρ²σσ′ − (ab′ + ba′)/2."""
-    n = len(a) - 1
-    Hs, Ha, Hb = np.ascontiguousarray(hankel(np.array([padded(sigma, n + 1), a, b])[:, 1:]))
+    tails = np.array([padded(sigma, a.shape[-1]), a, b])[..., 1:]
+    Hs, Ha, Hb = np.ascontiguousarray(hankel(tails))
     cross = Ha @ Hb
-    return Hs @ Hs - (cross + cross.T) / 2
+    return Hs @ Hs - (cross + cross.swapaxes(-1, -2)) / 2
+
+
+def modulus_on_circle(p: Array, angles: Array) -> Array:
+    """Return |p| at these angles, in 80 digits wherever crowded roots leave a double too few."""
+    delay = np.exp(-1j * angles)
+    modulus = np.abs(np.polynomial.polynomial.polyval(delay, p))
+    lost = np.flatnonzero(modulus < _LEAST_MODULUS * np.abs(p).sum())
+    if lost.size:
+        with decimal.localcontext(decimal.Context(prec=_DIGITS)):
+            cosine, sine = _decimals(delay[lost].real), _decimals(delay[lost].imag)
+            real = imaginary = 0 * cosine
+            for coefficient in _decimals(p[::-1]):
+                real, imaginary = (
+                    real * cosine - imaginary * sine + coefficient,
+                    real * sine + imaginary * cosine,
+                )
+            modulus[lost] = np.hypot(real.astype(float), imaginary.astype(float))
+    return modulus

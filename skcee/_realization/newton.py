@@ -16,10 +16,10 @@ from scipy.linalg import blas, lapack
 from skcee._common import EPS, Array
 from skcee._realization.polynomials import LARGE, apply, is_schur, solve_each, symmetrizer
 
-_STEPS_PER_STAGE = 24
-_WAYPOINT_TOLERANCE = 1e-6
-_SHORTEST_STRIDE = 1e-12
-_CHORD_STEPS = 8
+_STEPS_PER_STAGE = 24  # Beside the circle, steps only halve the error for a long while.
+_WAYPOINT_TOLERANCE = 1e-6  # A point on the way is only the start of the next stage.
+_SHORTEST_STRIDE = 1e-12  # A shorter one hardly changes the problem in double precision.
+_CHORD_STEPS = 8  # About what one factorisation costs at the sizes that use them.
 
 
 class Root(NamedTuple):
@@ -35,9 +35,9 @@ def jacobian(M: Array, x: Array) -> Array:
     return symmetrizer(apply(M, x)) + symmetrizer(x) @ M
 
 
-def sensitivity(M: Array, x: Array, sigma: Array) -> Array:
-    """Return dx/dσ at a root, one column for each of σ₁ … σₙ."""
-    return solve_each(jacobian(M, x), 2 * symmetrizer(sigma)[..., 1:])
+def sensitivity(M: Array, x: Array, sigma: Array, count: int | None = None) -> Array:
+    """Return dx/dσ at a root, one column for each of σ₁ … σₙ, or of the first ``count``."""
+    return solve_each(jacobian(M, x), 2 * symmetrizer(sigma)[..., 1:][..., :count])
 
 
 def find_root(

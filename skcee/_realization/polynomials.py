@@ -4,6 +4,8 @@
 p0 + p1 z⁻¹ + ..., so a trailing zero is a root at the origin. Leading axes stack polynomials.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -12,6 +14,7 @@ from skcee._common import Array
 # Matrices of this side go to SciPy alone: it can reuse a factorisation, and its BLAS threads and
 # NumPy's stall each other when they take turns.
 LARGE = 100
+_SMALL = 13  # Below this order, one product with a table is quicker than padding and slicing.
 
 
 def padded(p: Array, length: int, offset: int = 0) -> Array:
@@ -42,6 +45,18 @@ def convolution_matrix(p: Array, rows: int, columns: int) -> Array:
 def symmetrizer(x: Array) -> Array:
     """Return S(x): ``S(x) y`` holds the coefficients of z⁰ … zⁿ in x(z)y(1/z) + y(z)x(1/z)."""
     n = x.shape[-1] - 1
+    if n < _SMALL:
+        return (x @ _symmetrizer_basis(n)).reshape(*x.shape, n + 1)
+    return _symmetrizer(x)
+
+
+@cache
+def _symmetrizer_basis(n: int) -> Array:
+    return _symmetrizer(np.eye(n + 1)).reshape(n + 1, -1)
+
+
+def _symmetrizer(x: Array) -> Array:
+    n = x.shape[-1] - 1
     shifts = windows(padded(x, 3 * n + 1, n), n + 1)
     return shifts[..., n:, :] + shifts[..., n::-1, :]
 
@@ -56,11 +71,12 @@ def solve_each(matrices: Array, right: Array) -> Array:
     if matrices.shape[-1] >= LARGE:
         solved = (lapack.dgesv(*system)[2:] for system in zip(matrices, right))
         return np.array([np.nan * x if singular else x for x, singular in solved])
+    if len(matrices) == 1 and right.size:  # NumPy's checks would take longer than the solve.
+        _, _, x, singular = lapack.dgesv(matrices[0], right[0])
+        return np.full(right.shape, np.nan) if singular else np.ascontiguousarray(x)[None]
     try:
         return np.linalg.solve(matrices, right)
     except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full(right.shape, np.nan)
         return np.concatenate([solve_each(m[None], r[None]) for m, r in zip(matrices, right)])
 
 
@@ -86,7 +102,19 @@ def step_up(reflections: Array) -> Array:
 
 def is_schur(p: Array) -> Array:
     """Tell, for each polynomial, whether all its roots lie inside the unit circle."""
+    if p.ndim == 2 and p.size <= 2 * _SMALL:
+        return np.array([_is_schur(row) for row in p.tolist()], bool)
     return np.asarray((np.abs(step_down(p)) < 1).all(axis=-1))
+
+
+def _is_schur(p: list[float]) -> bool:
+    """Step down in plain floats, which for a handful of them beats any call to NumPy."""
+    while len(p) > 1:
+        if not abs(p[-1]) < abs(p[0]):
+            return False
+        reflection = p[-1] / p[0]
+        p = [low - reflection * high for low, high in zip(p, p[:0:-1])]
+    return True
 
 
 def roots(p: Array) -> Array:
@@ -109,6 +137,22 @@ def from_roots(values: Array) -> Array:
     return np.atleast_1d(np.poly(ordered)).real.copy()
 
 
-def contracted(p: Array, factor: float) -> Array:
+def from_root_stack(values: Array) -> Array:
+    """Return the monic real polynomial of each row of roots, for up to a few dozen a row."""
+    p = padded(np.ones((len(values), 1), complex), values.shape[1] + 1)
+    for m, root in enumerate(values.T, 1):
+        p[:, 1 : m + 1] -= root[:, None] * p[:, :m]
+    return p.real
+
+
+def root_stack(p: Array) -> Array:
+    """Return the roots of each monic polynomial of a stack, in no order."""
+    n = p.shape[1] - 1
+    companion = np.tile(np.eye(n, k=-1), (len(p), 1, 1))
+    companion[:, :1] = -p[:, None, 1:]
+    return np.linalg.eigvals(companion).astype(complex)
+
+
+def contracted(p: Array, factor: float | Array) -> Array:
     """Return the polynomial whose roots are those of ``p`` times ``factor``."""
     return p * factor ** np.arange(p.shape[-1])

@@ -28,7 +28,8 @@ from skcee._realization.polynomials import (
     symmetrizer,
 )
 
-_LARGEST_REFLECTION = 1 - 1e-9
+_LARGEST_REFLECTION = 1 - 1e-9  # Keeps a witness minimum phase after rounding.
+_MOST_SEARCHED_LAGS = 200  # The search takes minutes here, and grows with the fourth power.
 
 
 @public
@@ -77,7 +78,8 @@ def positive_degree(
     Parameters
     ----------
     covariances : array-like of shape (n + 1,)
-        c₀ … cₙ, with a positive definite Toeplitz matrix.
+        c₀ … cₙ, with a positive definite Toeplitz matrix. More than 200 lags are refused, unless
+        their Hankel realization is a model of degree below 100.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the starting points.
     n_starts : int, default=10
@@ -102,6 +104,8 @@ def positive_degree(
         random_state = random_state.randint(2**31)
     rng = np.random.default_rng(random_state)
     correlations = lags / lags[0]
+    if len(lags) > _MOST_SEARCHED_LAGS + 1:
+        return _from_leading_lags(lags, tol)
     lower = lower_bound(correlations, min(tol, RANK_TOLERANCE))
     for degree in range(lower, len(lags) - 1):
         starts = [_pade_start(correlations, degree), np.zeros(degree)]
@@ -111,6 +115,20 @@ def positive_degree(
             if witness is not None:
                 return PositiveDegree(lower, degree, witness)
     return PositiveDegree(lower, len(lags) - 1, solve_cee(lags).filter)
+
+
+def _from_leading_lags(lags: Array, tol: float) -> PositiveDegree:
+    """Answer for a long sequence whose start already realises a model of all of it, or refuse."""
+    leading = lags[: _MOST_SEARCHED_LAGS + 1] / lags[0]
+    degree = len(shortest_recurrence(leading, min(tol, RANK_TOLERANCE))) - 1
+    if 2 * degree < _MOST_SEARCHED_LAGS:
+        witness = _matching_filter(lags, _pade_start(leading, degree), tol)
+        if witness is not None:
+            return PositiveDegree(degree, degree, witness)
+    raise ValueError(
+        f"There are {len(lags) - 1} lags, above the limit of {_MOST_SEARCHED_LAGS} for a sequence "
+        "that no model of low degree matches exactly: the search would take hours. Give fewer lags."
+    )
 
 
 def _pade_start(correlations: Array, degree: int) -> Array:

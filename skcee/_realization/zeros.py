@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skcee._common import Array, check_positive, complex_vector, real_vector, show_number
+from skcee._common import (
+    Array,
+    check_order,
+    check_positive,
+    complex_vector,
+    real_vector,
+    show_number,
+)
 from skcee._realization.moments import is_certainly_schur
 from skcee._realization.polynomials import from_roots, padded, roots
 
@@ -33,6 +40,7 @@ def conjugate_partners(values: Array, name: str) -> Array:
 def numerator_from_zeros(zeros: ArrayLike, order: int | None = None) -> Array:
     """Check the roots of σ(z) and return its coefficients, one more than there are zeros."""
     values = complex_vector(zeros, "zeros")
+    check_order(len(values), "The number of zeros")
     for zero in values:
         if not np.isfinite(zero):
             raise ValueError(f"The zero {show_number(zero)} is not finite. Remove it.")
@@ -58,6 +66,7 @@ def numerator_from_zeros(zeros: ArrayLike, order: int | None = None) -> Array:
 def check_schur_polynomial(coefficients: ArrayLike, name: str, root_name: str) -> Array:
     """Check that the coefficients are those of a monic polynomial with roots in the open disc."""
     p = real_vector(coefficients, name)
+    check_order(max(len(p) - 1, 0), f"The degree of the {name}")
     if not p.size or p[0] != 1:
         raise ValueError(
             f"{name} must start with 1; got {p[:3].tolist()}. Give the coefficients from the "

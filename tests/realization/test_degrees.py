@@ -140,8 +140,9 @@ def test_an_open_question_is_not_called_exact():
 
 
 def test_the_search_is_seeded():
-    lags = oracles.true_covariances(random_system(np.random.default_rng(1), 5), 7)
+    lags = [1, -0.5107, -0.1068, 0.0935, 0.3699, -0.2829]  # Only a random start finds a witness.
     assert positive_degree(lags).filter == positive_degree(lags).filter
+    assert positive_degree(lags).filter != positive_degree(lags, random_state=1).filter
 
 
 def test_a_sequence_that_is_not_positive_has_no_positive_degree():

@@ -1,0 +1,206 @@
+"""Reading a rational spectrum: its density on a grid, the power in a band, and its peaks."""
+
+import numbers
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.signal import find_peaks
+
+from skcee._common import Array, check_positive, check_size, real_vector
+from skcee._realization.quadrature import Curve, integrate, resolving_mesh, subdivided
+
+# The modulus varies by this much across a bin when a pole is one bin from the circle. The
+# trapezoid rule is then off by 0.4%, and by ever more as the pole comes closer.
+_UNRESOLVED_VARIATION = 1.6
+_SKIRT = 16  # Bins from a line at which its mean and its point value agree to _SAME.
+_SAME = 1e-3
+_MOST_AREA_ERROR = 5e-3
+_UNRESOLVED_WIDTH = 1e-12  # In narrower cells, the rounding of the angles spoils the integral.
+_LINE_WIDTHS = 50  # On each side: 99% of a resonance, and little of what lies around it.
+_LEAST_PROMINENCE = 1e-7  # In the log of the density: above the ripple of rounding errors.
+
+
+class Peaks(NamedTuple):
+    """Angles and half-power widths in radians a sample, and variances; most powerful first."""
+
+    angle: Array
+    width: Array
+    power: Array
+
+
+class Spectrum:
+    """A spectral density Φ on the unit circle, whose mean is the variance.
+
+    Parameters
+    ----------
+    density : callable
+        Φ at an array of angles. Leading axes make it a matrix, which has no peaks.
+    modulus : callable
+        A positive function that dips in proportion to the distance to each pole.
+    degree : int
+        How many ripples Φ can have from 0 to 2π, apart from those of its poles.
+    variance : float, optional
+        Where it is known exactly, lines too narrow to integrate get what the rest leave of it.
+    """
+
+    def __init__(
+        self, density: Curve, modulus: Curve, degree: int, variance: float | None = None
+    ) -> None:
+        self.density, self.modulus, self.degree, self.variance = density, modulus, degree, variance
+
+    @cached_property
+    def mesh(self) -> Array:
+        """The edges of cells that resolve Φ, from −π to π."""
+        half = resolving_mesh(self.modulus, self.degree)
+        return np.r_[-half[:0:-1], half]
+
+    @cached_property
+    def _cell_factors(self) -> Array:
+        is_narrow = np.diff(self.mesh) < _UNRESOLVED_WIDTH
+        if self.variance is None or not is_narrow.any():
+            return np.ones(len(is_narrow))
+        areas = integrate(self.density, self.mesh[:-1], self.mesh[1:]) / (2 * np.pi)
+        left, found = self.variance - areas[~is_narrow].sum(), areas[is_narrow].sum()
+        # A remainder lost in the others' error says less than the integral does.
+        return np.where(is_narrow & (left > 1e-6 * self.variance), left / found, 1)
+
+    def integrals(self, edges: Array, wanted: Array | None = None) -> Array:
+        """Integrate Φ between neighbouring edges, or only over the ``wanted`` of those bins."""
+        cuts = self._cuts(edges)
+        low, high = cuts[:-1], cuts[1:]
+        bins = np.searchsorted(edges, low, "right") - 1
+        if wanted is not None:
+            low, high, bins = (values[wanted[bins]] for values in (low, high, bins))
+        factors = self._cell_factors[np.searchsorted(self.mesh[1:-1], low, "right")]
+        starts = np.flatnonzero(np.diff(bins, prepend=-1))
+        return np.add.reduceat(integrate(self.density, low, high) * factors, starts, axis=-1)
+
+    def _cuts(self, edges: Array) -> Array:
+        return np.union1d(edges, self.mesh[(self.mesh > edges[0]) & (self.mesh < edges[-1])])
+
+    def on_grid(self, angles: Array, values: Array) -> Array:
+        """Replace point values by the mean over the bin, where an even grid cannot resolve Φ.
+
+        The end bins are halves, so that the trapezoid rule adds up the bins' own integrals.
+        """
+        edges = np.r_[angles[0], (angles[1:] + angles[:-1]) / 2, angles[-1]]
+        cuts, widths = self._cuts(edges), np.diff(edges)
+        moduli, starts = self.modulus(cuts), np.searchsorted(cuts, edges[:-1])
+        highest = np.maximum.reduceat(np.maximum(moduli[:-1], moduli[1:]), starts)
+        lowest = np.minimum.reduceat(np.minimum(moduli[:-1], moduli[1:]), starts)
+        # Half a bin shows only the square root of the variation.
+        is_line = highest > _UNRESOLVED_VARIATION ** (widths / widths.max()) * lowest
+        is_near = np.convolve(is_line, np.ones(2 * _SKIRT + 1))[_SKIRT:-_SKIRT] > 0
+        values = values.copy()
+        for wanted in (is_near, ~is_near):
+            if wanted.any():
+                means = self.integrals(edges, wanted) / widths[wanted]
+                points = values[..., wanted]
+                # A matrix changes whole, so that it stays positive definite.
+                differs = (np.abs(means - points) > _SAME * np.abs(means)).reshape(-1, wanted.sum())
+                values[..., wanted] = np.where(differs.any(axis=0), means, points)
+            if self.variance is None or self.has_area(angles, values):
+                break
+        return values
+
+    def has_area(self, angles: Array, values: Array) -> bool:
+        """Tell whether the trapezoid rule, over half the circle or all, gives the variance."""
+        mean = (values.sum() - (values[0] + values[-1]) / 2) / (len(angles) - 1)
+        return bool(abs(mean / self.variance - 1) <= _MOST_AREA_ERROR)
+
+    def power(self, low: float, high: float) -> float:
+        """Return the variance between two angles from 0 to π."""
+        return float(self.integrals(np.array([low, high]))[0]) / np.pi if low < high else 0.0
+
+    def peaks(self, low: float = 0.0, high: float = np.pi) -> Peaks:
+        """Find the local maxima of Φ between two angles, and what each holds above its floor."""
+        angles = subdivided(self.mesh[self.mesh >= 0])
+        values = self.density(angles)
+        # Φ is even about 0 and π, so mirrored copies show the peaks at the ends.
+        logs = np.log(np.maximum(values, np.finfo(float).tiny))
+        mirrored = np.r_[logs[:0:-1], logs, logs[-2::-1]]
+        tops = find_peaks(mirrored, prominence=_LEAST_PROMINENCE)[0] - (len(logs) - 1)
+        tops = tops[(tops >= 0) & (tops < len(logs))]
+        bounds = [0, *tops, len(logs) - 1]
+        valleys = [i + int(values[i : j + 1].argmin()) for i, j in pairwise(bounds)]
+
+        found = []
+        for top, centre, left, right in zip(
+            tops, self._summits(angles, tops), valleys, valleys[1:]
+        ):
+            if low <= centre <= high:
+                width = _half_height(angles, values, top, right) - _half_height(
+                    angles, values, top, left
+                )
+                reach = _LINE_WIDTHS * width
+                ends = np.clip([centre - reach, centre + reach], angles[left], angles[right])
+                floor = self.density(ends).min() * (ends[1] - ends[0]) / np.pi
+                found.append((centre, width, max(self.power(*ends) - floor, 0)))
+        table = np.array(found).reshape(-1, 3)
+        return Peaks(*table[np.argsort(-table[:, 2], kind="stable")].T)
+
+    def _summits(self, angles: Array, tops: Array) -> Array:
+        """Close in on each maximum from the samples beside it."""
+        centres = angles[tops]
+        is_inner = (tops > 0) & (tops < len(angles) - 1)
+        if is_inner.any():
+            best, inner = centres[is_inner], tops[is_inner]
+            reach = np.maximum(angles[inner + 1] - best, best - angles[inner - 1])
+            for _ in range(7):  # Each round gains a factor of 8, until the top is flat to rounding.
+                points = best[:, None] + reach[:, None] * np.linspace(-1, 1, 17)
+                highest = self.density(points.ravel()).reshape(points.shape).argmax(axis=1)
+                best, reach = points[np.arange(len(best)), highest], reach / 8
+            centres[is_inner] = best
+        return centres
+
+
+def _half_height(angles: Array, values: Array, top: int, valley: int) -> float:
+    """Return the angle at which a peak has fallen to half, or the valley's if it never does."""
+    path = np.arange(top, valley + 1) if valley >= top else np.arange(top, valley - 1, -1)
+    below = np.flatnonzero(values[path] <= values[top] / 2)
+    if not below.size:
+        return float(angles[valley])
+    pair = path[[below[0], below[0] - 1]]
+    return float(np.interp(values[top] / 2, values[pair], angles[pair]))
+
+
+def frequency_grid(
+    frequencies: ArrayLike | None, n_points: int, low: float, high: float, n_series: int = 1
+) -> Array:
+    """Return the frequencies given, or an even grid."""
+    if frequencies is not None:
+        return real_vector(frequencies, "frequencies")
+    return np.linspace(low, high, check_size(n_points, "n_points", 2, n_series))
+
+
+def band_angles(low: Any, high: Any, fs: float) -> tuple[float, float]:
+    """Check a band of frequencies, and return it in radians a sample."""
+    nyquist = check_positive(fs, "fs") / 2
+    if not all(isinstance(end, numbers.Real) and np.isfinite(float(end)) for end in (low, high)):
+        raise ValueError(f"A band needs two finite frequencies; got {low!r} and {high!r}.")
+    if low > high:
+        raise ValueError(
+            f"The band from {low:g} to {high:g} is reversed. Give the lower end first."
+        )
+    if low < 0 or high > nyquist * (1 + 1e-12):
+        raise ValueError(
+            f"The band from {low:g} to {high:g} reaches outside 0 to fs/2 = {nyquist:g}. Keep it "
+            "inside, and pass the sampling frequency as fs."
+        )
+    return min(low / nyquist, 1) * np.pi, min(high / nyquist, 1) * np.pi
+
+
+def peak_table(peaks: Peaks, fs: float) -> pd.DataFrame:
+    """Return peaks as a DataFrame in the units of ``fs``."""
+
+    frequency = peaks.angle / (2 * np.pi) * fs
+    with np.errstate(divide="ignore"):
+        period = 1 / frequency
+    bandwidth = peaks.width / (2 * np.pi) * fs
+    return pd.DataFrame(
+        {"frequency": frequency, "period": period, "bandwidth": bandwidth, "power": peaks.power}
+    )
