@@ -1,7 +1,6 @@
 """The examples in the docstrings, the README, the docs and the notebooks all run."""
 
 import doctest
-import inspect
 import re
 from pathlib import Path
 
@@ -32,7 +31,8 @@ def run_examples(text, name):
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
 def test_docstrings(public):
     assert run_examples(public.__doc__, public.__name__)
-    for name in vars(public) if inspect.isclass(public) else ():
+    own = [cls for cls in getattr(public, "__mro__", ()) if cls.__module__.startswith("skcee")]
+    for name in {name for cls in own for name in vars(cls)}:
         if not name.startswith("_") and not name.endswith("_request"):
             run_examples(getattr(public, name).__doc__, name)
 

@@ -42,7 +42,7 @@ def test_imports_point_down_and_use_public_apis(layer):
         else:
             assert not any(part.startswith("_") for part in rest)
             if layer == "_realization":
-                assert package in {"numpy", "scipy", *sys.stdlib_module_names}
+                assert package in {"numpy", "scipy", "pandas", *sys.stdlib_module_names}
 
 
 def test_the_data_sets_equal_their_source():

@@ -35,7 +35,7 @@ def find_column(estimator: CovarianceExtensionFilter, column: Any) -> int:
             "pipeline[-1] or search.best_estimator_."
         )
     check_is_fitted(estimator)
-    labels, count = estimator._fitted.layout.labels, estimator.n_features_in_
+    labels, count = estimator._fitted.labels.layout.labels, estimator.n_features_in_
     names = [] if labels is None else labels.tolist()
     if column is None:
         return 0

@@ -72,7 +72,7 @@ class ResidualDisplay(Display):
         white = read_table(estimator.transform(X)).series[position]
         n_lags = min(check_count(n_lags, "n_lags", 1), len(white) - 1)
         count = int((~np.isnan(white)).sum())
-        return cls(autocorrelations(white, n_lags)[0], count).plot(ax, **kwargs)
+        return cls(autocorrelations(white[None], n_lags)[0][0], count).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw on ``ax`` or a new figure; ``kwargs`` style the bars."""

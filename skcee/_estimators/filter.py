@@ -1,32 +1,31 @@
-"""The scikit-learn estimator."""
+"""The estimator of stationary series, a model a column."""
 
-import numbers
-import os
-from collections.abc import Iterator
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from skcee._common import Array, check_count, public
+from skcee._common import Array, check_size, public
+from skcee._estimators.base import Trained, read_training
 from skcee._estimators.parameters import specification
-from skcee._estimators.reports import fitted_attributes, search_table, stacked, summary_table
+from skcee._estimators.reports import (
+    fitted_attributes,
+    joined_peaks,
+    search_table,
+    stacked,
+    summary_table,
+)
+from skcee._estimators.stationary import StationaryEstimator
 from skcee._estimators.training import fit_table
-from skcee._labels.tables import Table, feature_names, read_table
-from skcee._labels.timeline import Timeline, read_timeline
 from skcee._realization.filter import ShapingFilter
-from skcee._signals.innovations import Predictor
-from skcee._storage.files import read_json, write_json
-from skcee._storage.filter_format import Trained, from_state, to_state
+from skcee._selection.results import Panel
+from skcee._storage.checks import typed
+from skcee._storage.filter_format import decode_panel, encode_panel
 
 
 @public
-class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class CovarianceExtensionFilter(StationaryEstimator):
     """A stable, minimum-phase ARMA model that matches a series' covariances.
 
     Rows are time. ``X`` is one series, or one independent series a column; NaN is a missing
@@ -91,7 +90,17 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
     denominator_: Array
     noise_variance_: Any
     filters_: list[ShapingFilter]
-    n_features_in_: int
+
+    _saved_as = "CovarianceExtensionFilter"
+    _fitted_names = (
+        "order_",
+        "mean_",
+        "covariances_",
+        "numerator_",
+        "denominator_",
+        "noise_variance_",
+        "filters_",
+    )
 
     def __init__(
         self,
@@ -134,158 +143,27 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         >>> CovarianceExtensionFilter().fit(load_sunspots()).order_
         9
         """
-        spec, table = specification(self), read_table(X)
-        timeline, names = read_timeline(table.rows), feature_names(X, table)
-        series = fit_table(table, spec, self.n_jobs, self.verbose)
-        return self._adopt(Trained(series, table.layout, timeline, names, spec.is_search))
+        spec = specification(self)
+        table, labels = read_training(X)
+        return self._adopt(Trained(fit_table(table, spec, self.n_jobs, self.verbose), labels))
 
     @property
     def zeros_(self) -> Array:
         """The roots of σ(z), largest first."""
-        return stacked([s.fit.filter.zeros for s in self._fitted.series], self._fitted.layout)
+        return self._stacked([model.zeros for model in self._filters])
 
     @property
     def poles_(self) -> Array:
         """The roots of a(z), largest first."""
-        return stacked([s.fit.filter.poles for s in self._fitted.series], self._fitted.layout)
+        return self._stacked([model.poles for model in self._filters])
 
     @property
     def search_results_(self) -> pd.DataFrame:
         """The candidates that were solved, one a row; rank 1 won, and higher scores are better."""
-        if not self._fitted.searched:
+        panel, labels = self._fitted
+        if not panel.searched:
             raise AttributeError("There is no search_results_: order and zeros were both given.")
-        return search_table(self._fitted.series, self._fitted.layout)
-
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Predict each row of ``X`` from the rows before it. Row 0 gets the mean.
-
-        Nothing is carried over from the training data: see :meth:`forecast` for that.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_series)
-        return_std : bool, default=False
-
-        Returns
-        -------
-        mean : shaped like ``X``
-        std : shaped like ``X``
-            The standard deviation of each error, only if ``return_std``.
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> model = CovarianceExtensionFilter(order=1, zeros=(), center=False).fit([4, 2, 1, 0.5])
-        >>> model.predict([10, 5, 0])
-        array([0., 8., 4.])
-        """
-        table, _, runs = self._start(X)
-        mean = np.empty(table.series.shape)
-        std = np.empty_like(mean) if return_std else None
-        for i, (predictor, x) in enumerate(runs):
-            predictor.predict(x, mean[i], None if std is None else std[i])
-        return table.wrap(mean) if std is None else (table.wrap(mean), table.wrap(std))
-
-    def score(self, X: ArrayLike, y: Any = None) -> float:
-        """Return the exact Gaussian log-likelihood of ``X``, per observed value.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_series)
-        y : ignored
-
-        Returns
-        -------
-        float
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> x = load_sunspots()
-        >>> round(CovarianceExtensionFilter().fit(x[:200]).score(x[200:]), 1)
-        -4.4
-        """
-        table, _, runs = self._start(X)
-        n_observed = table.series.size - int(np.isnan(table.series).sum())
-        if not n_observed:
-            raise ValueError("X is all NaN, so it has no likelihood. Score observed values.")
-        return sum(predictor.whiten(x) for predictor, x in runs) / n_observed
-
-    def score_samples(self, X: ArrayLike) -> Any:
-        """Return the log-likelihood of each row given those before it, summed over columns.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_series)
-
-        Returns
-        -------
-        ndarray or Series of shape (n_samples,)
-            A missing value adds 0.
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> x = load_sunspots()
-        >>> CovarianceExtensionFilter().fit(x).score_samples(x).idxmin().year
-        1956
-        """
-        table, _, runs = self._start(X)
-        log_density = np.zeros(table.series.shape[1])
-        for predictor, x in runs:
-            predictor.whiten(x, log_density=log_density)
-        return log_density if table.rows is None else pd.Series(log_density, table.rows)
-
-    def transform(self, X: ArrayLike) -> Any:
-        """Whiten ``X``: return its prediction errors over their standard deviations.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_series)
-
-        Returns
-        -------
-        shaped like ``X``
-            NaN where ``X`` is.
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> print(CovarianceExtensionFilter().fit_transform(load_sunspots()).std().round(1))
-        1.0
-        """
-        table, _, runs = self._start(X)
-        white = np.empty(table.series.shape)
-        for row, (predictor, x) in zip(white, runs):
-            predictor.whiten(x, row)
-        return table.wrap(white)
-
-    def inverse_transform(self, E: ArrayLike) -> Any:
-        """Colour standardised innovations: undo :meth:`transform`.
-
-        Parameters
-        ----------
-        E : array-like of shape (n_samples,) or (n_samples, n_series)
-
-        Returns
-        -------
-        shaped like ``E``
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> model = CovarianceExtensionFilter().fit(load_sunspots())
-        >>> model.inverse_transform(model.transform([5, 11, 16]))
-        array([ 5., 11., 16.])
-        """
-        # The next step of a pipeline may have dropped the names, or invented them.
-        has_names = isinstance(E, pd.DataFrame) and hasattr(self, "feature_names_in_")
-        table = self._read(E, check_names=has_names)
-        return table.wrap(self._coloured(table.series))
+        return search_table(panel, labels.layout)
 
     def spectral_density(
         self,
@@ -317,128 +195,65 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
         >>> round(1 / frequencies[density.argmax()])
         11
         """
+        filters = self._filters
+        if frequencies is None:
+            check_size(n_points, "n_points", 2, len(filters))
         spectra = [
-            s.fit.filter.spectral_density(frequencies, fs=fs, n_points=n_points, onesided=onesided)
-            for s in self._fitted.series
+            model.spectral_density(frequencies, fs=fs, n_points=n_points, onesided=onesided)
+            for model in filters
         ]
-        return spectra[0][0], stacked([density for _, density in spectra], self._fitted.layout)
+        return spectra[0][0], self._stacked([density for _, density in spectra])
 
-    def forecast(self, steps: int, X: ArrayLike | None = None, *, return_std: bool = False) -> Any:
-        """Forecast the values after ``X``, or after the training data and any updates.
+    def spectral_peaks(self, *, fs: float = 1.0) -> pd.DataFrame:
+        """Return the peaks of the spectrum, found on the model itself and not on a grid.
 
         Parameters
         ----------
-        steps : int
-        X : array-like of shape (n_samples,) or (n_samples, n_series), optional
-        return_std : bool, default=False
+        fs : float, default=1.0
+            The sampling frequency.
 
         Returns
         -------
-        mean : shaped like the data, with ``steps`` rows
-            Labelled data get their index continued, or 1 … ``steps`` if it has no regular step.
-        std : likewise
-            Only if ``return_std``. It takes the model as known.
+        DataFrame
+            As in :meth:`ShapingFilter.spectral_peaks`, the most powerful first. 2-D ``X`` adds
+            the column ``series``.
 
         Examples
         --------
         >>> from skcee import CovarianceExtensionFilter
         >>> from skcee.datasets import load_sunspots
-        >>> CovarianceExtensionFilter().fit(load_sunspots()).forecast(2).index.year.tolist()
-        [2009, 2010]
+        >>> peaks = CovarianceExtensionFilter().fit(load_sunspots()).spectral_peaks()
+        >>> print(peaks["period"][0].round(1))
+        10.6
         """
-        trained, steps = self._fitted, check_count(steps, "steps", 1)
-        if X is None:
-            layout, timeline = trained.layout, trained.timeline
-            predictors = (series.predictor(from_origin=True) for series in trained.series)
-        else:
-            table, timeline, runs = self._start(X)
-            layout, predictors = table.layout, (predictor.absorb(x) for predictor, x in runs)
-        mean, std = np.empty((2, len(trained.series), steps))
-        for i, predictor in enumerate(predictors):
-            predictor.predict(np.full(steps, np.nan), mean[i], std[i])
-        index = None if layout.labels is None else timeline.future(steps)
-        forecast = layout.wrap(mean, index)
-        return (forecast, layout.wrap(std, index)) if return_std else forecast
+        tables = [model.spectral_peaks(fs=fs) for model in self._filters]
+        return joined_peaks(tables, self._fitted.labels.layout)
 
-    def forecast_interval(
-        self, steps: int, X: ArrayLike | None = None, *, coverage: float = 0.95
-    ) -> tuple[Any, Any]:
-        """Return a Gaussian prediction interval around :meth:`forecast`.
+    def band_power(self, low: float, high: float, *, fs: float = 1.0) -> Any:
+        """Return the variance between two frequencies, integrated on the model itself.
 
         Parameters
         ----------
-        steps : int
-        X : array-like of shape (n_samples,) or (n_samples, n_series), optional
-        coverage : float, default=0.95
+        low, high : float
+            From 0 to ``fs / 2``.
+        fs : float, default=1.0
+            The sampling frequency.
 
         Returns
         -------
-        lower, upper : shaped like the forecast
+        float, or one value a series
+            A Series if ``X`` was a DataFrame.
 
         Examples
         --------
         >>> from skcee import CovarianceExtensionFilter
         >>> from skcee.datasets import load_sunspots
-        >>> lower, upper = CovarianceExtensionFilter().fit(load_sunspots()).forecast_interval(3)
-        >>> (upper - lower).round().tolist()
-        [58.0, 89.0, 105.0]
+        >>> model = CovarianceExtensionFilter().fit(load_sunspots())
+        >>> round(model.band_power(1 / 14, 1 / 8) / model.band_power(0, 0.5), 1)
+        0.7
         """
-        if not isinstance(coverage, numbers.Real) or not 0 < float(coverage) < 1:
-            raise ValueError(f"coverage must be between 0 and 1, such as 0.95; got {coverage!r}.")
-        mean, std = self.forecast(steps, X, return_std=True)
-        margin = -ndtri((1 - coverage) / 2) * std
-        return mean - margin, mean + margin
-
-    def update(self, X: ArrayLike) -> Self:
-        """Move the forecast origin past new rows, with no refit. A failure changes nothing.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_series)
-            The rows that come next, or one number. Labels must follow on from the last one seen.
-
-        Returns
-        -------
-        self
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> x = load_sunspots()
-        >>> model = CovarianceExtensionFilter().fit(x[:300]).update(x[300:305])
-        >>> model.forecast(1).index.year.tolist()
-        [2005]
-        """
-        trained, table = self._fitted, self._read([X] if isinstance(X, numbers.Real) else X)
-        timeline = trained.timeline.advanced(table.rows, table.series.shape[1])
-        series = [old.updated(x) for old, x in zip(trained.series, table.series)]
-        self._trained = trained._replace(series=series, timeline=timeline)
-        return self
-
-    def sample(self, n_samples: int, random_state: Any = None) -> Any:
-        """Simulate the model, stationary from the first row.
-
-        Parameters
-        ----------
-        n_samples : int
-        random_state : int, Generator or RandomState, optional
-
-        Returns
-        -------
-        shaped like the training data, with ``n_samples`` rows numbered from 0
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> CovarianceExtensionFilter().fit(load_sunspots()).sample(100, random_state=0).shape
-        (100,)
-        """
-        shape = len(self._fitted.series), check_count(n_samples, "n_samples", 1)
-        if not isinstance(random_state, np.random.Generator):
-            random_state = check_random_state(random_state)
-        return self._fitted.layout.wrap(self._coloured(random_state.standard_normal(shape)))
+        powers = [model.band_power(low, high, fs=fs) for model in self._filters]
+        return self._fitted.labels.layout.one_each(powers)
 
     def summary(self) -> pd.DataFrame:
         """Describe each series' model, and how it did on the training data.
@@ -460,106 +275,22 @@ class CovarianceExtensionFilter(OneToOneFeatureMixin, TransformerMixin, BaseEsti
                   order  n_observed  converged
         sunspots      9         309       True
         """
-        return summary_table(self._fitted.series, self._fitted.layout)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as JSON. If this fails, an old file stays as it was.
-
-        Parameters
-        ----------
-        path : str or path-like
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> CovarianceExtensionFilter().fit(load_sunspots()).save("sunspots.json")
-        """
-        write_json(to_state(self, self._fitted, strict=True), path)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a model that :meth:`save` wrote, in this release or an earlier one.
-
-        No code in the file is run. A damaged, foreign or newer file raises ``ValueError``.
-
-        Parameters
-        ----------
-        path : str or path-like
-
-        Returns
-        -------
-        CovarianceExtensionFilter
-
-        Examples
-        --------
-        >>> from skcee import CovarianceExtensionFilter
-        >>> from skcee.datasets import load_sunspots
-        >>> CovarianceExtensionFilter(order=2).fit(load_sunspots()).save("sunspots.json")
-        >>> CovarianceExtensionFilter.load("sunspots.json")
-        CovarianceExtensionFilter(order=2)
-        """
-        state, model = read_json(path), cls()
-        try:
-            trained = from_state(model, state, strict=True)
-        except ValueError as error:
-            raise ValueError(f"Cannot load {path}. {error}") from error
-        return model if trained is None else model._adopt(trained)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return to_state(self, vars(self).get("_trained"), strict=False)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        CovarianceExtensionFilter.__init__(self)  # Defaults for parameters newer than the pickle.
-        trained = from_state(self, state, strict=False)
-        if trained is not None:
-            self._adopt(trained)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
+        return summary_table(self._fitted.model, self._fitted.labels.layout)
 
     @property
-    def _fitted(self) -> Trained:
-        if "_trained" not in vars(self):
-            check_is_fitted(self, "_trained")
-        return self._trained
+    def _filters(self) -> list[ShapingFilter]:
+        check_is_fitted(self)
+        return self.filters_
 
-    def _adopt(self, trained: Trained) -> Self:
-        attributes = fitted_attributes([series.fit for series in trained.series], trained.layout)
-        self.__dict__.pop("feature_names_in_", None)
-        if trained.feature_names is not None:
-            attributes["feature_names_in_"] = np.array(trained.feature_names, dtype=object)
-        self.__dict__.update(attributes, _trained=trained)
-        return self
+    def _stacked(self, rows: list[Array]) -> Array:
+        return stacked(rows, self._fitted.labels.layout)
 
-    def _read(self, X: ArrayLike, check_names: bool = True) -> Table:
-        """Convert new data, and check that its columns are those of the fit."""
-        trained, table = self._fitted, read_table(X)
-        expected = len(trained.series)
-        # One series is that series, whatever it is called this time.
-        if check_names and not (table.layout.is_1d or trained.layout.is_1d):
-            named = X if hasattr(X, "columns") else table.series.T
-            validate_data(self, named, reset=False, skip_check_array=True)
-        if len(table.series) != expected:
-            raise ValueError(
-                f"X has {len(table.series)} features, but {type(self).__name__} is expecting "
-                f"{expected} features as input. Reshape your data to one series a column; a "
-                "single row is X.iloc[[i]] or X.reshape(1, -1)."
-            )
-        if not table.series.shape[1]:
-            raise ValueError("X has 0 samples. Give at least 1 row.")
-        return table
+    def _describe(self, trained: Trained) -> dict[str, Any]:
+        return fitted_attributes(trained.model.fits, trained.labels.layout)
 
-    def _start(self, X: ArrayLike) -> tuple[Table, Timeline, Iterator[tuple[Predictor, Array]]]:
-        """Pair each column of new data with a predictor that knows nothing yet."""
-        table, trained = self._read(X), self._fitted
-        runs = ((series.predictor(), x) for series, x in zip(trained.series, table.series))
-        return table, read_timeline(table.rows, trained.timeline), runs
+    def _encode(self, model: Panel, strict: bool) -> dict[str, Any]:
+        return {"searched": model.searched, "series": encode_panel(model)}
 
-    def _coloured(self, white: Array) -> Array:
-        coloured = np.empty(white.shape)
-        for series, source, target in zip(self._fitted.series, white, coloured):
-            series.predictor().colour(source, target)
-        return coloured
+    def _decode(self, data: dict[str, Any]) -> tuple[Panel, int]:
+        searched = typed(data["searched"], bool, "searched")
+        return decode_panel(data["series"], searched), len(data["series"])

@@ -9,7 +9,7 @@ from sklearn.model_selection import PredefinedSplit, TimeSeriesSplit
 
 from skcee._common import check_count, check_order
 from skcee._realization.zeros import numerator_from_zeros
-from skcee._selection.fitting import Specification
+from skcee._selection.specification import Specification
 from skcee._signals.covariances import check_method
 
 
@@ -33,11 +33,7 @@ def specification(estimator: Any) -> Specification:
             )
     if not isinstance(estimator.center, bool | np.bool_):
         raise ValueError(f"center must be True or False; got {estimator.center!r}.")
-    n_jobs = estimator.n_jobs
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a nonzero integer, -1 for all; got {n_jobs!r}.")
-    if not isinstance(estimator.verbose, bool):
-        check_count(estimator.verbose, "verbose")
+    check_workers(estimator)
     return Specification(
         order,
         numerator,
@@ -47,6 +43,15 @@ def specification(estimator: Any) -> Specification:
         isinstance(zeros, str) and zeros == "cv",
         _splitter(estimator.cv),
     )
+
+
+def check_workers(estimator: Any) -> None:
+    """Check ``n_jobs`` and ``verbose``."""
+    n_jobs = estimator.n_jobs
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer, -1 for all; got {n_jobs!r}.")
+    if not isinstance(estimator.verbose, bool):
+        check_count(estimator.verbose, "verbose")
 
 
 def _splitter(cv: Any) -> Any:

@@ -8,10 +8,10 @@ import pandas as pd
 from skcee._common import Array
 from skcee._labels.tables import Layout
 from skcee._realization.extension import MATCH_TOLERANCE
-from skcee._realization.filter import extend_covariances
-from skcee._realization.polynomials import padded, roots
-from skcee._selection.fitting import Fit
-from skcee._selection.outcome import FittedSeries
+from skcee._realization.filter import trusted_filter
+from skcee._realization.polynomials import padded, root_stack, roots
+from skcee._selection.results import Fits, Panel
+from skcee._selection.stacks import groups_of
 
 
 def stacked(rows: list[Array], layout: Layout) -> Array:
@@ -22,75 +22,69 @@ def stacked(rows: list[Array], layout: Layout) -> Array:
     return np.array([row if len(row) == width else padded(row, width) for row in rows])
 
 
-def fitted_attributes(fits: list[Fit], layout: Layout) -> dict[str, Any]:
+def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
     """Return the estimator's attributes that cost nothing to compute."""
-    filters = [fit.filter for fit in fits]
-    orders = [len(model.denominator) - 1 for model in filters]
-    top = max(orders)
-    covariances = [
-        extend_covariances(
-            fit.estimate.variance * fit.estimate.correlations, model.denominator, top
-        )
-        for fit, model in zip(fits, filters)
-    ]
-    scalars: dict[str, list[Any]] = {
-        "order_": orders,
-        "mean_": [fit.mean for fit in fits],
-        "noise_variance_": [model.noise_variance for model in filters],
-    }
+    orders, size = fits.order.tolist(), fits.order.max() + 1
+    sigma, a = fits.sigma[:, :size], fits.a[:, :size]
+    covariances = fits.estimates.variance[:, None] * fits.estimates.correlations[:, :size]
+    for lag in range(min(orders) + 1, size):  # Past its order, a series' own a(z) continues them.
+        later = -(a[:, lag:0:-1] * covariances[:, :lag]).sum(axis=1)
+        covariances[:, lag] = np.where(fits.order < lag, later, covariances[:, lag])
+    scalars = {"order_": fits.order, "mean_": fits.mean, "noise_variance_": fits.noise_variance}
+    rows = {"covariances_": covariances, "numerator_": sigma, "denominator_": a}
     return {
-        **{name: row[0] if layout.is_1d else np.array(row) for name, row in scalars.items()},
-        "covariances_": stacked(covariances, layout),
-        "numerator_": stacked([model.numerator for model in filters], layout),
-        "denominator_": stacked([model.denominator for model in filters], layout),
-        "filters_": filters,
-        "n_features_in_": len(fits),
+        **{name: row.item() if layout.is_1d else row.copy() for name, row in scalars.items()},
+        **{name: (row[0] if layout.is_1d else row).copy() for name, row in rows.items()},
+        "filters_": [
+            trusted_filter(top[: n + 1], bottom[: n + 1], variance)
+            for n, top, bottom, variance in zip(orders, sigma, a, fits.noise_variance.tolist())
+        ],
+        "n_features_in_": len(orders),
     }
 
 
-def _series_labels(layout: Layout, count: int) -> pd.Index:
-    is_unnamed = layout.labels is None or (layout.is_1d and layout.labels[0] is None)
-    return pd.RangeIndex(count) if is_unnamed else layout.labels
-
-
-def summary_table(fitted: list[FittedSeries], layout: Layout) -> pd.DataFrame:
+def summary_table(panel: Panel, layout: Layout) -> pd.DataFrame:
     """Return one row of diagnostics a series."""
-    rows = []
-    for series in fitted:
-        fit, model = series.fit, series.fit.filter
-        rows.append(
-            {
-                "order": len(model.denominator) - 1,
-                "n_zeros": len(np.trim_zeros(model.numerator, "b")) - 1,
-                "mean": fit.mean,
-                "variance": fit.estimate.variance,
-                "noise_variance": model.noise_variance,
-                "max_pole_radius": np.abs(model.poles).max(initial=0),
-                **series.outcome.diagnostics._asdict(),
-                "covariance_error": fit.miss,
-                "noise_floor": fit.estimate.noise_floor,
-                "converged": fit.miss <= MATCH_TOLERANCE and not fit.estimate.unsettled,
-            }
-        )
-    return pd.DataFrame(rows, index=_series_labels(layout, len(fitted)))
+    fits, radii = panel.fits, np.zeros(len(panel.fits.order))
+    for order, rows in groups_of(fits.order):
+        radii[rows] = np.abs(root_stack(fits.a[rows, : order + 1])).max(axis=1, initial=0)
+    columns = {
+        "order": fits.order,
+        "n_zeros": fits.sigma.shape[1] - 1 - (fits.sigma[:, ::-1] != 0).argmax(axis=1),
+        "mean": fits.mean,
+        "variance": fits.estimates.variance,
+        "noise_variance": fits.noise_variance,
+        "max_pole_radius": radii,
+        **panel.diagnostics._asdict(),
+        "covariance_error": fits.miss,
+        "noise_floor": fits.estimates.noise_floor,
+        "converged": (fits.miss <= MATCH_TOLERANCE) & (fits.estimates.unsettled == 0),
+    }
+    return pd.DataFrame(columns, index=layout.series_index(len(radii)))
 
 
-def search_table(fitted: list[FittedSeries], layout: Layout) -> pd.DataFrame:
+def search_table(panel: Panel, layout: Layout) -> pd.DataFrame:
     """Return one row a candidate, each series' best first."""
-    rows = [
-        (
-            label,
-            rank,
-            trial.order,
-            len(trial.numerator) - 1,
-            tuple(roots(trial.numerator).tolist()),
-            trial.family,
-            trial.n_parameters,
-            trial.score,
-            trial.failure,
-        )
-        for label, series in zip(_series_labels(layout, len(fitted)), fitted)
-        for rank, trial in enumerate(series.fit.trials, 1)
-    ]
-    names = ["series", "rank", "order", "n_zeros", "zeros", "family", "n_parameters"]
-    return pd.DataFrame(rows, columns=[*names, "score", "failure"])
+    trials, labels = panel.trials, layout.series_index(len(panel.fits.order)).tolist()
+    columns = {
+        "series": [labels[row] for row in trials.series],
+        "rank": np.arange(len(trials.series)) + 1 - np.searchsorted(trials.series, trials.series),
+        "order": trials.order,
+        "n_zeros": trials.n_zeros,
+        "zeros": [tuple(roots(p[: q + 1]).tolist()) for p, q in zip(trials.sigma, trials.n_zeros)],
+        "family": trials.family.tolist(),
+        "n_parameters": trials.n_parameters,
+        "score": trials.score,
+        "failure": trials.failure.tolist(),
+    }
+    return pd.DataFrame(columns)
+
+
+def joined_peaks(tables: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
+    """Join each series' peaks into one table, the most powerful first."""
+    if layout.is_1d:
+        return tables[0]
+    labels = layout.series_index(len(tables)).tolist()
+    joined = pd.DataFrame(np.vstack(tables), columns=tables[0].columns)
+    joined["series"] = [label for label, table in zip(labels, tables) for _ in range(len(table))]
+    return joined.sort_values("power", ascending=False, kind="stable", ignore_index=True)

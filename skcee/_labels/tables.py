@@ -1,28 +1,51 @@
 """Users' data in, as one float series a row; results out, in the form the data came in."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
 
 from skcee._common import Array
+from skcee._labels.rows import PIVOT
 
 
 class Layout(NamedTuple):
-    """The form of X, apart from its rows. ``labels`` is None unless X came from pandas."""
+    """The form of X, apart from its rows.
+
+    ``labels`` is None unless X came from pandas. ``names`` are the columns of another library's
+    table, whose results are arrays.
+    """
 
     is_1d: bool
     labels: pd.Index | None
+    names: list[Any] | None = None
+
+    @property
+    def columns(self) -> list[Any] | None:
+        """What the series are called, if anything."""
+        return self.names if self.labels is None else self.labels.tolist()
 
     def subject(self, column: int) -> str:
         """Name a column, to begin a message."""
-        label = None if self.labels is None else self.labels.tolist()[column]
+        columns = self.columns
+        label = None if columns is None else columns[column]
         if self.is_1d:
             return "The series" if label is None else f"Series {label!r}"
-        return f"Column {column if self.labels is None else label!r}"
+        return f"Column {column if columns is None else label!r}"
+
+    def series_index(self, count: int) -> pd.Index:
+        """Return a label for each series, for the rows of a report."""
+        if self.labels is None or (self.is_1d and self.labels[0] is None):
+            return pd.RangeIndex(count)
+        return self.labels.copy()
+
+    def one_each(self, values: Any) -> Any:
+        """Turn one number a series into a number, an array or a Series, as X calls for."""
+        if self.is_1d:
+            return values[0]
+        return np.array(values) if self.labels is None else pd.Series(values, self.labels)
 
     def wrap(self, series: Array, index: pd.Index | None = None) -> Any:
         """Turn one series a row back into the form of X."""
@@ -51,18 +74,20 @@ class Table(NamedTuple):
 
 def read_table(X: Any) -> Table:
     """Convert X, or say which column is at fault and why."""
-    if sparse.issparse(X):
+    if type(X) is not np.ndarray and sparse.issparse(X):
         raise TypeError("X is sparse, but a time series must be dense. Pass X.toarray().")
     if isinstance(X, pd.Series):
-        layout = Layout(True, pd.Index([X.name], dtype=object, tupleize_cols=False))
-        table = Table(_floats(X, layout.subject(0))[None], layout, X.index)
+        layout = Layout(True, _label_of(X.name))
+        table = Table(_read_columns([X], layout), layout, X.index)
     elif isinstance(X, pd.DataFrame):
         layout = Layout(False, X.columns)
         if all(dtype.kind in "biuf" for dtype in X.dtypes):
             series = X.to_numpy(dtype=float, na_value=np.nan).T
         else:
-            series = np.array([_floats(X.iloc[:, i], layout.subject(i)) for i in range(X.shape[1])])
+            series = _read_columns([X.iloc[:, i] for i in range(X.shape[1])], layout, X.index)
         table = Table(series, layout, X.index)
+    elif type(X).__module__.partition(".")[0] in ("polars", "pyarrow"):
+        table = _read_foreign(X)
     else:
         table = _read_array(X)
 
@@ -81,15 +106,54 @@ def read_table(X: Any) -> Table:
     return table
 
 
-def feature_names(X: Any, table: Table) -> list[str] | None:
-    """Return what scikit-learn would record as ``feature_names_in_``, or a Series' name."""
-    if table.layout.is_1d:
-        return [str(X.name)] if isinstance(X, pd.Series) and isinstance(X.name, str) else None
+@lru_cache(maxsize=256, typed=True)  # A stream of updates would build it again for every value.
+def _cached_label(name: Any) -> pd.Index:
+    return pd.Index([name], dtype=object, tupleize_cols=False)
+
+
+def _label_of(name: Any) -> pd.Index:
+    is_plain = name is None or type(name) in (str, int)
+    return (_cached_label if is_plain else _cached_label.__wrapped__)(name)
+
+
+def _read_foreign(X: Any) -> Table:
+    """Read polars or pyarrow a column at a time: whole, they turn dates into numbers."""
+    if hasattr(X, "collect"):
+        raise TypeError("X is a lazy frame. Pass X.collect().")
     if not hasattr(X, "columns"):
+        layout = Layout(True, None, [getattr(X, "name", None) or None])
+        return Table(_read_columns([np.asarray(X)], layout), layout, None)
+    layout = Layout(False, None, list(getattr(X, "column_names", None) or X.columns))
+    columns = X.columns if hasattr(X, "column_names") else X.get_columns()
+    return Table(_read_columns([np.asarray(c) for c in columns], layout), layout, None)
+
+
+def _read_columns(columns: list[Any], layout: Layout, rows: pd.Index | None = None) -> Array:
+    try:
+        series = [_floats(column, layout, i) for i, column in enumerate(columns)]
+    except ValueError as error:
+        if len(columns) < 2 or (position := _id_column(columns, rows)) is None:
+            raise
+        raise ValueError(
+            f"{layout.subject(position)} repeats labels, as in a long table that stacks several "
+            f"series. {PIVOT} Or drop the columns that are not numbers. {error}"
+        ) from None
+    return series[0][None] if len(series) == 1 else np.array(series, ndmin=2)[: len(series)]
+
+
+def _id_column(columns: list[Any], rows: pd.Index | None) -> int | None:
+    """Return the position of a column that looks like the id, or the date, of a long table."""
+    if rows is not None and rows.dtype.kind in "Mm" and rows.is_unique:
         return None
-    probe = BaseEstimator()  # The real estimator must not change until its fit has succeeded.
-    validate_data(probe, X, skip_check_array=True)
-    return list(map(str, probe.feature_names_in_)) if hasattr(probe, "feature_names_in_") else None
+    labelled = {i: pd.Index(c) for i, c in enumerate(columns) if c.dtype.kind in "OMU"}
+    try:
+        counts = {i: column.nunique() for i, column in labelled.items()}
+    except TypeError:  # Cells such as lists cannot be counted, and are no ids.
+        return None
+    if any(labelled[i].dtype.kind == "M" and counts[i] == len(labelled[i]) for i in counts):
+        return None
+    repeating = [i for i in counts if 1 < counts[i] <= len(labelled[i]) / 2]
+    return min(repeating, key=counts.__getitem__, default=None)
 
 
 def _read_array(X: Any) -> Table:
@@ -111,18 +175,19 @@ def _read_array(X: Any) -> Table:
     else:
         # In a complex array, the culprit is the column that made it so.
         first = int(columns.imag.any(axis=1).argmax()) if values.dtype.kind == "c" else 0
-        series = np.array(
-            [_floats(columns[i], layout.subject(i)) for i in range(first, len(columns))]
-        )
+        series = np.array([_floats(columns[i], layout, i) for i in range(first, len(columns))])
     if np.ma.is_masked(X):
         series = np.where(X.mask.T, np.nan, series)
     return Table(series, layout, None)
 
 
-def _floats(column: Any, subject: str) -> Array:
+def _floats(column: Any, layout: Layout, position: int) -> Array:
     """Convert one column, a Series or an array."""
     if column.dtype.kind in "biuf":
+        if isinstance(column.dtype, np.dtype):
+            return np.asarray(getattr(column, "values", column), dtype=float)
         return column.to_numpy(dtype=float, na_value=np.nan)
+    subject = layout.subject(position)
     if isinstance(column.dtype, pd.CategoricalDtype):
         raise ValueError(f"{subject} is categorical. Drop it, or convert it with astype(float).")
     cells = np.asarray(column, dtype=object)

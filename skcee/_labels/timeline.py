@@ -1,101 +1,236 @@
-"""The index of labelled data: its checks, its step, and its continuation."""
+"""The index of labelled data, continued by the first rule that generates all of it."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skcee._common import warn
+from skcee._common import Array
+from skcee._labels.clocks import TIME_INDEXES, agree, as_labels, read_clock
+from skcee._labels.guesses import guess_steps
+from skcee._labels.rows import (
+    as_times,
+    check_levels,
+    check_order,
+    text_as_times,
+    warn_not_increasing,
+    warn_uneven,
+)
+from skcee._labels.steps import Offset, Ruler, Step
+from skcee._labels.tables import Layout
 
-_TIME_INDEXES = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
+_END_OF_DATES = np.datetime64("10000-01-01")  # Later ones can be stored, but not shown or zoned.
+_OUT_OF_RANGE = (OverflowError, ValueError, NotImplementedError)  # pandas raises all three.
 
 
 class Timeline(NamedTuple):
-    """The last label seen, as an index of one, and the step to the next; None where unknown."""
+    """The last label seen, as an index of one, and the rule that stands at it; None if unknown."""
 
     last: pd.Index | None = None
-    step: Any = None
+    step: Step | None = None
+    on_wall: bool = False
 
     def future(self, steps: int) -> pd.Index:
         """Return the next labels, or 1 … steps where they cannot be known."""
         if self.last is None or self.step is None:
             return pd.RangeIndex(1, steps + 1, name="steps_ahead")
-        return _run(self.last, self.step, steps + 1)[1:]
+        return self._labels(self._readings(steps + 1)[1:])
 
     def advanced(self, index: pd.Index | None, n_rows: int) -> "Timeline":
         """Move past new rows, which must follow on with no overlap and no skip."""
         if self.last is None:
+            if index is not None:
+                read_timeline(index)
             return self
         if index is None:
-            return self if self.step is None else Timeline(self.future(n_rows)[-1:], self.step)
-        index, last = _comparable(index), self.last[0]
-        _check_order(index)
+            if self.step is None:
+                return self
+            readings = self._readings(n_rows + 1)
+            return self._moved(n_rows, readings[-1], self._labels(readings[-1:]))
+        if n_rows == 1 and isinstance(self.step, Offset) and self._is_next(index, self.step):
+            return Timeline(index.rename(self.last.name), self.step.placed(index[0]))
+        index = self.check_later(index, "The new rows")
+        if self.step is None:
+            return Timeline(index[-1:])
+
+        # Until a clock change, the data cannot show which clock they keep.
+        for timeline in (self, *self._on_other_clocks(index)):
+            expected = timeline._readings(n_rows + 1)
+            seen = timeline._read(index)
+            if timeline._agree(seen, expected[1:]).all():
+                if isinstance(timeline.step, Ruler):
+                    return timeline._moved(n_rows, _numbers(seen)[-1], self._labels(seen[-1:]))
+                return timeline._moved(n_rows, expected[-1], timeline._labels(expected[-1:]))
+        row = int(self._agree(self._read(index), self._readings(n_rows + 1)[1:]).argmin())
+        raise ValueError(
+            f"The new rows skip {self.future(n_rows)[row]}: found {index[row]} in its place. "
+            "Give a row of NaN for each missing sample, with asfreq or reindex."
+        )
+
+    def stands_at_last(self) -> bool:
+        """Tell whether the rule gives the last label, as it does unless a file was damaged."""
+        return bool(self._agree(self._read(self.last), self._readings(1))[0])
+
+    def check_later(self, index: pd.Index, subject: str) -> pd.Index:
+        """Check that labels are in order, of the same kind as those seen, and all after them."""
+        assert self.last is not None
+        index, last = as_times(index), self.last[0]
+        check_order(index)
         if not _are_alike(index, self.last):
             raise ValueError(
-                f"The new rows are labelled like {index[0]!r}, but the data so far like {last!r}. "
+                f"{subject} are labelled like {index[0]!r}, but the data so far like {last!r}. "
                 "Use the same kind of index, or pass X.to_numpy() to append the rows as they are."
             )
         if index[0] <= last:
             raise ValueError(
-                f"The new rows start at {index[0]} and so overlap the data already seen, which end "
+                f"{subject} start at {index[0]} and so overlap the data already seen, which end "
                 f"at {last}. Pass only later rows, or X.to_numpy() to append them as they are."
             )
-        if self.step is None:
-            return Timeline(index[-1:])
-        expected = self.future(n_rows)
-        wrong = np.flatnonzero(~_agree(index, expected, self.step))
-        if wrong.size:
-            raise ValueError(
-                f"The new rows skip {expected[wrong[0]]}: found {index[wrong[0]]} in its place. "
-                "Give a row of NaN for each missing sample, with asfreq or reindex."
-            )
-        return Timeline(expected[-1:], self.step)
+        return index
+
+    def _is_next(self, index: pd.Index, step: Offset) -> bool:
+        """Recognise the next label of a stream without building an index to compare it with."""
+        assert self.last is not None
+        is_plain = isinstance(index.dtype, np.dtype) and index.dtype == self.last.dtype
+        return is_plain and index[0] > step.start and index[0] == step.start + step.offset
+
+    def _moved(self, count: int, reading: Any, last: pd.Index) -> "Timeline":
+        assert self.step is not None
+        if isinstance(self.step, Ruler) and isinstance(reading, pd.Timestamp | pd.Timedelta):
+            reading = None
+        return Timeline(last, self.step.moved(count, reading), self.on_wall)
+
+    def _on_other_clocks(self, index: pd.Index) -> Iterator["Timeline"]:
+        if getattr(index, "tz", None) is None or not isinstance(self.step, Offset):
+            return
+        assert self.last is not None
+        if self.step.start + self.step.offset - self.step.start >= pd.Timedelta(hours=22):
+            other = read_clock(self.last, not self.on_wall)[0]
+            yield Timeline(self.last, self.step.placed(other), not self.on_wall)
+            if self.on_wall and self.last.tz.utcoffset(None) is not None:
+                # A fixed offset that has changed: a zone's days, read back from text.
+                yield self._replace(last=self.last.tz_localize(None).tz_localize(index.tz))
+
+    def _readings(self, count: int) -> Any:
+        """Return the readings from the last label on, in microseconds past the end of ``ns``."""
+        assert self.last is not None
+        assert self.step is not None
+        unit = getattr(self.last, "unit", None)
+        is_whole = unit == "ns" and not self.last.asi8[0] % 1000
+        for attempt in (unit, "us") if is_whole and not isinstance(self.step, Ruler) else (unit,):
+            try:
+                readings = self.step.readings(count, attempt)
+                if unit is not None and isinstance(self.step, Ruler):
+                    readings = pd.Index(readings.view(f"{self.last.dtype.kind}8[{unit}]"))
+                if (
+                    attempt in (None, "ns")
+                    or readings.dtype.kind == "m"
+                    or np.asarray(readings)[-1] < _END_OF_DATES
+                ):
+                    return readings
+            except _OUT_OF_RANGE:
+                continue
+        raise ValueError(
+            f"{count - 1} steps after {self.last[0]} is past the last label that pandas can hold. "
+            "Ask for fewer steps, or fit X.to_numpy() to get results without labels."
+        )
+
+    def _labels(self, readings: Any) -> pd.Index:
+        assert self.last is not None
+        step = self.step
+        if isinstance(step, Ruler) and step.run == 1 and self.last.dtype.kind in "iu":
+            first, rise = int(readings[0]), step.rise * step.quantum
+            return pd.RangeIndex(first, first + len(readings) * rise, rise, name=self.last.name)
+        return as_labels(readings, self.last, self.on_wall)
+
+    def _read(self, index: pd.Index) -> Any:
+        """Read labels on this timeline's clock."""
+        zone = getattr(self.last, "tz", None)
+        readings = read_clock(index if zone is None else index.tz_convert(zone), self.on_wall)
+        if isinstance(self.step, Ruler) and isinstance(readings, pd.Index):
+            assert self.last is not None
+            return readings.as_unit(self.last.unit)
+        return readings
+
+    def _agree(self, seen: Any, expected: Any) -> Array:
+        if isinstance(self.step, Ruler):
+            errors = np.abs(_numbers(seen) - _numbers(expected))
+            return errors <= self.step.tolerance(len(seen) if self.step.position else 1)
+        return agree(seen, expected, getattr(self.last, "tz", None) if self.on_wall else None)
+
+
+class Labels(NamedTuple):
+    """All that a model keeps of how its data were labelled."""
+
+    layout: Layout
+    timeline: Timeline
+    feature_names: list[str] | None
+
+    def future(self, steps: int) -> pd.Index | None:
+        """Return the rows of a forecast, or None if the data were not from pandas."""
+        return None if self.layout.labels is None else self.timeline.future(steps)
 
 
 def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Timeline:
-    """Check an index and find its step. A ``known`` step serves where it fits."""
+    """Check an index and find its rule. A ``known`` rule serves where it fits."""
     if index is None or not len(index):
         return Timeline()
-    index = _comparable(index)
-    if _family(index) is None:
+    if isinstance(index, pd.MultiIndex):
+        check_levels(index)
         return Timeline()
-    _check_order(index)
+    if type(index) is pd.RangeIndex and index.step > 0:
+        return Timeline(index[-1:], Ruler(index.start, index.step, position=len(index) - 1))
+    is_categorical, index = isinstance(index, pd.CategoricalIndex), as_times(index)
+    if _family(index) is None or (is_categorical and _family(index) is float):
+        read_timeline(text_as_times(index))  # For its checks: text still numbers its forecasts.
+        return Timeline()
+    check_order(index)
     if not (index.is_monotonic_increasing and index.is_unique):
-        warn("The index is not increasing. Rows count as consecutive samples, in the order given.")
+        warn_not_increasing()
         return Timeline()
 
-    step = getattr(index, "freq", None) if not isinstance(index, pd.PeriodIndex) else None
-    if isinstance(index, pd.RangeIndex):
-        step = index.step
-    if step is None:
-        guesses = _plausible_steps(index)
-        if known and known.last is not None and _are_alike(known.last, index):
-            guesses = [known.step, *guesses]
-        step = next((guess for guess in guesses if _has_step(index, guess)), None)
-    if step is None and len(index) > 2:
-        row = _first_gap(index)
-        cure = "asfreq" if isinstance(index, _TIME_INDEXES) else "reindex (asfreq, for dates)"
-        warn(
-            f"The index is not evenly spaced: the first gap is between {index[row]} and "
-            f"{index[row + 1]}. Rows count as consecutive samples, and forecasts are numbered, not "
-            f"dated. Use {cure} to mark the missing rows with NaN."
-        )
-    return Timeline(index[-1:].copy(deep=True), step)
+    last = index[-1:].copy(deep=True)
+    for step, on_wall in _rules(index, known):
+        timeline = Timeline(index[:1], step, on_wall)
+        try:
+            # The first few labels refute most guesses before a long index has to be generated.
+            for part in (index[:8], index) if len(index) > 200 else (index,):
+                expected = timeline._readings(len(part))
+                if not timeline._agree(timeline._read(part), expected).all():
+                    break
+            else:
+                return timeline._moved(len(index) - 1, expected[-1], last)
+        except ValueError:  # A wrong guess can run out of dates.
+            continue
+    if len(index) > 2:
+        warn_uneven(index)
+    return Timeline(last)
 
 
-def _comparable(index: pd.Index) -> pd.Index:
-    """Read Python dates, and dates in another storage, as a DatetimeIndex."""
-    is_dates = index.dtype.kind in "OM" and index.inferred_type in (
-        "date",
-        "datetime",
-        "datetime64",
-    )
-    return pd.DatetimeIndex(index) if is_dates and not isinstance(index, _TIME_INDEXES) else index
+def _rules(index: pd.Index, known: Timeline | None) -> Iterator[tuple[Step, bool]]:
+    """Yield the known rule, moved to the first label, and then guesses."""
+    if known and known.last is not None and known.step and _are_alike(known.last, index):
+        step, first = known.step, read_clock(index[:1], known.on_wall)
+        if isinstance(step, Ruler):
+            if known.last.dtype == index.dtype:
+                yield step.placed(_numbers(first)[0]), known.on_wall
+        elif index.freq in (None, getattr(step, "offset", index.freq)):
+            if isinstance(step, Offset) and known.on_wall:
+                # The first label may be one that a clock change moved.
+                time = step.start - step.start.normalize()
+                yield step.placed(first[0].normalize() + time), True
+            yield step.placed(first[0]), known.on_wall
+    yield from guess_steps(index)
+
+
+def _numbers(readings: Any) -> Array:
+    return readings.asi8 if isinstance(readings, pd.Index) else readings
 
 
 def _family(index: pd.Index) -> type | None:
     """Return the kind of an index that can be continued: one of the time indexes, or float."""
-    if isinstance(index, _TIME_INDEXES):
+    if isinstance(index, TIME_INDEXES):
         return type(index)
     return float if index.dtype.kind in "iuf" else None
 
@@ -107,84 +242,3 @@ def _are_alike(one: pd.Index, other: pd.Index) -> bool:
     if isinstance(one, pd.DatetimeIndex):
         return (one.tz is None) == (other.tz is None)
     return not isinstance(one, pd.PeriodIndex) or one.freq == other.freq
-
-
-def _check_order(index: pd.Index) -> None:
-    if not isinstance(index, _TIME_INDEXES):
-        return
-    if index.hasnans:
-        raise ValueError("The index has a missing date (NaT). Drop that row, or give it its date.")
-    if not index.is_unique:
-        raise ValueError(
-            f"The date {index[index.duplicated()][0]} is repeated. Keep one row a date, for "
-            "instance with groupby(level=0).mean()."
-        )
-    if not index.is_monotonic_increasing:
-        problem = "reversed" if index.is_monotonic_decreasing else "not in increasing order"
-        raise ValueError(
-            f"The dates are {problem}, but rows must run forward in time. Use sort_index()."
-        )
-
-
-def _plausible_steps(index: pd.Index) -> list[Any]:
-    if isinstance(index, pd.PeriodIndex):
-        return [index.freq.n if len(index) < 2 else (index[1] - index[0]).n]
-    if len(index) < 2:
-        return []
-    if _family(index) is float:
-        first, second, last = index[[0, 1, -1]].tolist()
-        return [(last - first) / (len(index) - 1) if index.dtype.kind == "f" else second - first]
-    if len(index) < 3:
-        return []
-    inferred = type(index)(index, freq="infer").freq
-    steps = [] if inferred is None else [inferred]
-    if isinstance(index, pd.DatetimeIndex):
-        # Calendars that pandas does not infer: the same day of the month, and twice a month.
-        months = 12 * (index[1].year - index[0].year) + index[1].month - index[0].month
-        if months:
-            steps.append(pd.DateOffset(months=months))
-        steps += [pd.offsets.SemiMonthBegin(), pd.offsets.SemiMonthEnd()]
-    return steps
-
-
-def _has_step(index: pd.Index, step: Any) -> bool:
-    if step is None:
-        return False
-    # The first few labels refute most guesses before a long index has to be generated.
-    return all(
-        _agree(part, _run(part[:1], step, len(part)), step).all() for part in (index[:8], index)
-    )
-
-
-def _agree(index: pd.Index, expected: pd.Index, step: Any) -> Any:
-    if _family(index) is float:
-        return np.abs(index.to_numpy(float) - expected.to_numpy(float)) <= min(1e-2 * step, 0.5)
-    return np.asarray(index == expected)
-
-
-def _run(first: pd.Index, step: Any, count: int) -> pd.Index:
-    """Return ``count`` labels from ``first`` on, of the same type, zone and name."""
-    start, name = first[0], first.name
-    if isinstance(first, pd.DatetimeIndex):
-        return pd.date_range(start, periods=count, freq=step, name=name, unit=first.unit)
-    if isinstance(first, pd.TimedeltaIndex):
-        return pd.timedelta_range(start, periods=count, freq=step, name=name, unit=first.unit)
-    if isinstance(first, pd.PeriodIndex):
-        ordinals = start.ordinal + step * np.arange(count)
-        return pd.PeriodIndex.from_ordinals(ordinals, freq=first.freq, name=name)
-    if first.dtype.kind == "f":
-        return pd.Index(float(start) + step * np.arange(count), name=name)
-    return pd.RangeIndex(int(start), int(start) + count * int(step), int(step), name=name)
-
-
-def _first_gap(index: pd.Index) -> int:
-    """Return the row after which the spacing first jumps, or failing that, first changes."""
-    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    spacing = (times[1:] - times[:-1]).to_numpy().astype(float)
-    if isinstance(times, pd.DatetimeIndex) and (times.day_of_week < 5).all():
-        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
-        if (days[1:] > days[:-1]).all():
-            spacing = np.busday_count(days[:-1], days[1:])  # A weekend is no gap in trading days.
-    usual = np.sort(spacing)[(len(spacing) - 1) // 2]
-    jumps = spacing > 1.4 * usual
-    return int((jumps if jumps.any() else spacing != usual).argmax())

@@ -1,6 +1,6 @@
-"""Candidate models: what defines one, and how a set of them is solved and measured."""
+"""Candidate models: what defines them, and how a stack of them is solved and measured."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,93 +8,82 @@ import numpy as np
 from skcee._common import Array
 from skcee._realization.extension import interpolation_matrix, maximum_entropy_root
 from skcee._realization.newton import find_root
-from skcee._realization.polynomials import padded
+from skcee._realization.polynomials import apply
 from skcee._selection.criterion import CALIBRATION_WEIGHT
-from skcee._selection.record import Record
-from skcee._signals.likelihood import Evaluation, Model
+from skcee._selection.record import SAMPLES_PER_REFINED_PARAMETER, Records
+from skcee._selection.stacks import groups_of
+from skcee._signals.likelihood import Evaluation, Models
 
-AUTOREGRESSION, FREE, SHADOW, GIVEN = "autoregression", "free", "shadow", "given"
-_SAMPLES_PER_REFINED_PARAMETER = 50  # With fewer, maximum likelihood overfits the zeros.
-_MOST_STACKED_ENTRIES = 4_000_000
+FAMILIES = ("autoregression", "free", "shadow", "given")
+AUTOREGRESSION, FREE, SHADOW, GIVEN = range(len(FAMILIES))
+# A relative step. Newton's method squares it, which leaves the ranking of candidates untouched.
+SEARCH_TOLERANCE = 1e-4
+_MOST_STACKED_ENTRIES = 1 << 20
+# Orders are padded to 4, 12, 36 …: few enough stacks for one series, little waste for many.
+_PADDED_ORDERS = 4 * 3 ** np.arange(8)
 
 
-class Structure(NamedTuple):
-    """A recipe for a model, which any record turns into numbers."""
+class Structures(NamedTuple):
+    """Recipes for models, each for one series of a stack, which turns it into numbers."""
 
-    family: str
-    order: int
-    n_zeros: int = 0
-    depth: float = 0.0  # Of shadow zeros: the product of their radii over that of the poles.
+    series: Array
+    family: Array
+    order: Array
+    n_zeros: Array
+    depth: Array  # Of shadow zeros: the product of their radii over that of the poles.
 
     @property
-    def n_parameters(self) -> int:
+    def n_parameters(self) -> Array:
         """The lags matched beyond c₀, and the quantities estimated for σ."""
-        return self.order + {FREE: self.n_zeros, SHADOW: 1}.get(self.family, 0)
+        return self.order + self.n_zeros * (self.family == FREE) + (self.family == SHADOW)
 
-    def is_refined(self, record: Record) -> bool:
-        """Tell whether the record is long enough to fit these zeros by maximum likelihood."""
-        needed = _SAMPLES_PER_REFINED_PARAMETER * self.n_parameters
-        return self.family == FREE and record.n_observed >= needed
-
-
-@dataclass
-class Candidate:
-    """A structure solved on a record. One that failed has ``failure`` and no model."""
-
-    structure: Structure
-    sigma: Array
-    M: Array
-    x: Array
-    failure: str = ""
-    deviance: float = np.inf
-    evaluation: Evaluation | None = None
-
-    @property
-    def variance_ratio(self) -> float:
-        """The variance of the prediction errors over the model's ρ²."""
-        return self.evaluation.variance * self.x[0] ** 2 if self.evaluation else np.nan
-
-    @property
-    def model(self) -> Model:
-        """The filter that the root ``x`` stands for."""
-        return Model(self.sigma, self.x / self.x[0], self.M @ self.x * self.x[0])
-
-    def measure(self, record: Record) -> "Candidate":
-        """Fill in the likelihood."""
-        evaluation = record.likelihood(self.model)
-        if np.isfinite(evaluation.deviance):
-            self.evaluation = evaluation
-            ratio = self.variance_ratio
-            miscalibration = record.n_observed * (ratio - 1 - np.log(ratio))
-            self.deviance = evaluation.deviance + CALIBRATION_WEIGHT * float(miscalibration)
-        else:
-            self.failure = "the likelihood is not finite"
-        return self
+    def is_refined(self, records: Records) -> Array:
+        """Tell where the record is long enough to fit the zeros by maximum likelihood."""
+        needed = SAMPLES_PER_REFINED_PARAMETER * self.n_parameters
+        return (self.family == FREE) & (records.n_observed[self.series] >= needed)
 
 
-def solve_candidates(
-    record: Record, structures: list[Structure], numerators: list[Array]
-) -> list[Candidate]:
-    """Solve the CEE for each structure with its σ, all in one stack."""
-    orders = np.array([structure.order for structure in structures])
-    size = int(orders.max()) + 1
-    if len(orders) > 1 and len(orders) * size**2 > _MOST_STACKED_ENTRIES:
-        return [solve_candidates(record, [s], [p])[0] for s, p in zip(structures, numerators)]
+class Batch:
+    """Structures padded to one order, solved on their records, and measured.
 
-    M = interpolation_matrix(record.correlations[None, :size], orders)
-    sigma = np.array([padded(numerator, size) for numerator in numerators])
-    # A guessed σ that needs a long homotopy puts poles on the circle, and is not worth it.
-    max_stages = 400 if structures[0].family == GIVEN else 3
-    root = find_root(
-        M, sigma, maximum_entropy_root(M, sigma), tolerance=1e-4, max_stages=max_stages
-    )
-    candidates = []
-    for row, (structure, numerator) in enumerate(zip(structures, numerators)):
-        stop = structure.order + 1
-        candidate = Candidate(structure, numerator, M[row, :stop, :stop], root.x[row, :stop])
-        if root.converged[row]:
-            candidate.measure(record)
-        else:
-            candidate.failure = "Newton's method did not converge"
-        candidates.append(candidate)
-    return candidates
+    ``x`` is (1, a₁ … aₙ)/ρ, and ``deviance`` is infinite for a candidate that failed.
+    """
+
+    def __init__(self, records: Records, structures: Structures, sigma: Array) -> None:
+        self.records, self.structures, self.sigma = records, structures, sigma
+        correlations = records.correlations[structures.series, : sigma.shape[1]]
+        self.M = interpolation_matrix(correlations, structures.order)
+        # A guessed σ that needs a long homotopy puts poles on the circle, and is not worth it.
+        max_stages = 400 if structures.family[0] == GIVEN else 3
+        start = maximum_entropy_root(self.M, sigma)
+        root = find_root(self.M, sigma, start, tolerance=SEARCH_TOLERANCE, max_stages=max_stages)
+        self.x, self.converged, self.solved = root.x, root.converged, np.flatnonzero(root.converged)
+        self.deviance = np.full(len(sigma), np.inf)
+        if self.solved.size:
+            self.evaluation, self.deviance[self.solved] = self.measure(
+                self.solved, sigma[self.solved], self.x[self.solved]
+            )
+
+    def measure(self, rows: Array, sigma: Array, x: Array) -> tuple[Evaluation, Array]:
+        """Return the likelihood of these roots, and their deviance with the charge for ρ²."""
+        series, lead = self.structures.series[rows], x[:, :1]
+        sizes = self.structures.order[rows], self.structures.n_zeros[rows]
+        models = Models(sigma, x / lead, apply(self.M[rows], x) * lead, *sizes)
+        evaluation = self.records.likelihood(series, models)
+        ratio = evaluation.variance * lead[:, 0] ** 2
+        miscalibration = self.records.n_observed[series] * (ratio - 1 - np.log(ratio))
+        return evaluation, np.fmin(
+            evaluation.deviance + CALIBRATION_WEIGHT * miscalibration, np.inf
+        )
+
+
+def solve_batches(
+    records: Records, structures: Structures, sigma: Array
+) -> Iterator[tuple[Array, Batch]]:
+    """Solve the CEE for each structure with its σ; yield positions with their batch."""
+    sizes = _PADDED_ORDERS[np.searchsorted(_PADDED_ORDERS, structures.order)]
+    for order, rows in groups_of(np.minimum(sizes, records.kind.top_order)):
+        count = max(1, _MOST_STACKED_ENTRIES // (order + 1) ** 2)
+        for part in (rows[start : start + count] for start in range(0, len(rows), count)):
+            chosen = Structures(*(field[part] for field in structures))
+            yield part, Batch(records, chosen, sigma[part, : order + 1])

@@ -9,7 +9,7 @@ from skcee._common import Array
 CALIBRATION_WEIGHT = 0.1
 
 
-def penalty(n_parameters: Array | int, n_observed: int) -> Array:
+def penalty(n_parameters: Array | int, n_observed: Array | int) -> Array:
     """Charge 2.5 a parameter, as in AICc more on short records, plus a term that flattens out.
 
     That term keeps a small true model from picking up stray parameters, and costs a seasonal

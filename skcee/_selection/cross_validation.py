@@ -1,5 +1,6 @@
 """The search by cross-validation: every number in a fold's model comes from its training rows."""
 
+import inspect
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,60 +8,64 @@ import numpy as np
 from sklearn.model_selection import TimeSeriesSplit
 
 from skcee._common import Array
-from skcee._realization.filter import trusted_filter
-from skcee._realization.polynomials import padded
-from skcee._selection.candidates import Candidate, Structure
+from skcee._realization.extension import interpolation_matrix
+from skcee._realization.moments import state_covariance
+from skcee._realization.polynomials import apply
+from skcee._selection.candidates import Structures
 from skcee._selection.criterion import penalty
-from skcee._selection.record import Record
-from skcee._selection.search import Search
+from skcee._selection.record import Records, kind_of
+from skcee._selection.search import Candidates, by_criterion, fit_structures
+from skcee._selection.specification import Specification
+from skcee._selection.stacks import groups_of, take
 from skcee._signals.covariances import Standardized, observed_span, standardize
-from skcee._signals.innovations import Predictor
+from skcee._signals.predictor import Group, Predictor
+from skcee._signals.stretches import Filters
 
-_N_FOLDS, _TEST_SHARE = 3, 8
-_NOMINEES_PER_FOLD = 4
-_CHARGE_SHARE = 0.5
+_N_FOLDS, _TEST_SHARE = 3, 8  # Even the first fold then trains on most of the record.
+_NOMINEES_PER_FOLD = 4  # More would let the luck of a few held-out samples choose.
+_CHARGE_SHARE = 0.5  # Held-out errors already carry part of the cost of a parameter.
 
 
-def cross_validate(
-    x: Array, splitter: Any, orders: range, method: str, center: bool
-) -> tuple[list[Structure], Array]:
+def cross_validate(x: Array, spec: Specification, top_order: int) -> tuple[Structures, Array]:
     """Return the structures that the folds nominate, and their held-out log-likelihoods.
 
-    ``splitter`` is None, a scikit-learn splitter for the observed span of ``x``, or a list of
+    The splitter is None, a scikit-learn splitter for the observed span of ``x``, or a list of
     splits of all its rows.
     """
-    folds = []
-    for train, test in _splits(x, splitter):
-        series = _training_series(_only(x, train), orders[0], center)
+    folds, lowest = [], spec.lowest_order
+    for train, test in _splits(x, spec.splitter):
+        series = _training_series(_only(x, train), lowest, spec.center)
         # A constant fold gives every structure the same model, and an unobserved one no score.
-        if not series.is_constant and not np.isnan(x[test]).all():
+        if not series.is_constant[0] and not np.isnan(x[test]).all():
             folds.append((series, train, test))
     if not folds:
         raise ValueError(
             "No cross-validation fold has both varying training values and an observed test "
             "value. Use zeros='auto', or another cv."
         )
-    shortest = min(series.n_observed for series, _, _ in folds)
-    orders = range(orders[0], max(orders[0], min(orders[-1], shortest // 2)) + 1)
+    shortest = min(int(series.n_observed[0]) for series, _, _ in folds)
+    top_order = max(lowest, min(top_order, shortest // 2))
 
-    searches = [Search(Record(series, orders[-1], method), orders, None) for series, _, _ in folds]
-    nominees: dict[Structure, None] = {}
-    for search in searches:
-        candidates, scores = search.by_criterion()
+    summaries = [
+        Records(s, kind_of(int(s.n_observed[0]), int(s.length[0]), top_order), spec.method)
+        for s, _, _ in folds
+    ]
+    nominees: dict[tuple, None] = {}
+    for records in summaries:
+        candidates = by_criterion(records, lowest, None)
         # The plain autoregression, listed first, stays in as the candidate that cannot fail.
-        for best in (*np.argsort(-scores, kind="stable")[:_NOMINEES_PER_FOLD], 0):
-            nominees[candidates[best].structure] = None
-    structures = list(nominees)
+        best = [*np.argsort(-candidates.score, kind="stable")[:_NOMINEES_PER_FOLD], 0]
+        nominees.update(dict.fromkeys(zip(*take(candidates.structures, best))))
+    structures = Structures(*map(np.array, zip(*nominees)))
 
-    totals, n_tested = np.zeros(len(structures)), 0
-    for search, (series, train, test) in zip(searches, folds):
-        known = _only(x, np.concatenate([train, test]))[: test.max() + 1]
+    totals, n_tested = np.zeros(len(nominees)), 0
+    for records, (series, train, test) in zip(summaries, folds):
+        known = _only(x, np.concatenate([train, test]))[: test.max() + 1] - series.mean[0]
         n_tested += int((~np.isnan(x[test])).sum())
-        for i, candidate in enumerate(search.fit(structures)):
-            totals[i] += _held_out(candidate, search.record, series.mean, known, test)
+        totals += _held_out(fit_structures(records, structures), records, known, test)
     # A few held-out samples cannot tell close models apart, so size breaks the near ties.
     n_observed = int((~np.isnan(x)).sum())
-    charges = penalty(np.array([s.n_parameters for s in structures]), n_observed) / 2
+    charges = penalty(structures.n_parameters, n_observed) / 2
     return structures, totals / n_tested - _CHARGE_SHARE * charges / n_observed
 
 
@@ -71,12 +76,23 @@ def _splits(x: Array, splitter: Any) -> Iterator[tuple[Array, Array]]:
         rows = np.arange(len(x))[observed_span(x)]
         if splitter is None:
             splitter = TimeSeriesSplit(_N_FOLDS, test_size=max(1, len(rows) // _TEST_SHARE))
-        splits = splitter.split(x[rows, None])
+        splits = _split(splitter, x[rows, None])
     for train, test in splits:
         try:
             yield rows[train], rows[test]
         except IndexError as error:
             raise ValueError(f"cv names a row that the series lacks: {error}.") from None
+
+
+def _split(splitter: Any, X: Array) -> Any:
+    """Call ``split`` as scikit-learn does, with y and groups None, if it takes them."""
+    for arguments in ((X,), (X, None)):
+        try:
+            inspect.signature(splitter.split).bind(*arguments)
+        except TypeError:
+            continue
+        return splitter.split(*arguments)
+    return splitter.split(X, None, None)
 
 
 def _only(x: Array, rows: Array) -> Array:
@@ -93,16 +109,20 @@ def _training_series(x: Array, lowest_order: int, center: bool) -> Standardized:
             f"A cross-validation fold has {count} training samples but needs at least {needed}. "
             "Give a longer series, use fewer splits, or use zeros='auto'."
         )
-    return standardize(x, center)
+    return standardize(x[None], center)
 
 
-def _held_out(candidate: Candidate, record: Record, mean: float, x: Array, test: Array) -> float:
-    """Return the log-likelihood of the test rows, each given the rows before it."""
-    if candidate.failure:
-        return -np.inf
-    sigma, a, _ = candidate.model
-    variance = record.estimate.variance / candidate.x[0] ** 2
-    log_density = np.zeros(len(x))
-    model = trusted_filter(padded(sigma, len(a)), a, variance)
-    Predictor(model, mean).whiten(x, log_density=log_density)
-    return float(log_density[test].sum())
+def _held_out(candidates: Candidates, records: Records, x: Array, test: Array) -> Array:
+    """Return each candidate's log-likelihood of the test rows, each given the rows before it."""
+    totals, solved = np.full(len(candidates.x), -np.inf), np.flatnonzero(candidates.failure == "")
+    for order, positions in groups_of(candidates.structures.order[solved]):
+        rows = solved[positions]
+        sigma, root = candidates.sigma[rows, : order + 1], candidates.x[rows, : order + 1]
+        a, M = root / root[:, :1], interpolation_matrix(records.correlations[:, : order + 1])
+        prior = state_covariance(sigma, a, apply(M, root) * root[:, :1])
+        rho = np.sqrt(records.estimates.variance) / root[:, 0]
+        group = Group(np.arange(len(rows)), Filters(sigma, a), 0 * rho, rho, prior)
+        found = Predictor([group]).run(np.broadcast_to(x, (len(rows), len(x))), "white", "std")
+        terms = found.white[:, test] ** 2 / 2 + np.log(np.sqrt(2 * np.pi) * found.std[:, test])
+        totals[rows] = -np.nansum(terms, axis=1)
+    return totals

@@ -1,167 +1,138 @@
 """From series and a specification to models, by search where the specification leaves a choice."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from skcee._common import Array
-from skcee._realization.extension import MATCH_TOLERANCE, Extension, extend
-from skcee._realization.filter import ShapingFilter, trusted_filter
+from skcee._realization.extension import MATCH_TOLERANCE, extend
 from skcee._realization.polynomials import padded
-from skcee._selection.candidates import Candidate
+from skcee._selection.candidates import FAMILIES
 from skcee._selection.cross_validation import cross_validate
-from skcee._selection.record import Record
-from skcee._selection.search import Search
+from skcee._selection.record import Records, by_kind
+from skcee._selection.results import NO_TRIALS, Fits, Panel, Trials
+from skcee._selection.search import Candidates, by_criterion, fit_structures
+from skcee._selection.specification import Specification
+from skcee._selection.stacks import assemble, concatenate, groups_of, take
 from skcee._signals.covariances import (
-    Estimate,
+    Estimates,
     Standardized,
-    default_max_order,
     estimate_stack,
     observed_span,
     standardize,
 )
 from skcee._signals.tones import level_under_tones
 
-
-class Specification(NamedTuple):
-    """Checked parameters. ``order`` and ``numerator`` are None where they are to be chosen."""
-
-    order: int | None
-    numerator: Array | None
-    max_order: int | None
-    method: str
-    center: bool
-    cross_validate: bool
-    splitter: Any
-
-    @property
-    def lowest_order(self) -> int:
-        """The order given, or the least that holds the zeros given."""
-        if self.order is not None:
-            return self.order
-        return 0 if self.numerator is None else len(self.numerator) - 1
-
-    @property
-    def is_search(self) -> bool:
-        """Whether anything is left to choose."""
-        return self.order is None or self.numerator is None
-
-    @property
-    def samples_needed(self) -> int:
-        """The fewest observed values that can be fitted."""
-        least = max(self.lowest_order + 1, 3 if self.order is None else 2)
-        return max(least, 3) + 3 if self.cross_validate else least
-
-    def orders(self, n_observed: int) -> range:
-        """Return the orders that a search may try."""
-        if self.order is not None:
-            return range(self.order, self.order + 1)
-        top = default_max_order(n_observed)
-        if self.max_order is not None:
-            top = min(self.max_order, n_observed // 2)
-        return range(self.lowest_order, max(top, self.lowest_order) + 1)
+_FAMILY_NAMES = np.array(FAMILIES, object)
 
 
-class Trial(NamedTuple):
-    """One candidate of a search. A higher score is better, and a failure scores −∞."""
-
-    family: str
-    order: int
-    n_parameters: int
-    numerator: Array
-    score: float
-    failure: str
+def fit_panel(X: Array, spec: Specification) -> Panel:
+    """Fit each row of ``X``, and run its model over it."""
+    return Panel.of(*fit_series(X, spec), X, spec.is_search)
 
 
-class Fit(NamedTuple):
-    """The model of one series, and how it was reached; ``trials`` has the winner first."""
-
-    mean: float
-    filter: ShapingFilter
-    estimate: Estimate
-    miss: float
-    n_parameters: int
-    trials: list[Trial]
-
-
-def fit_series(columns: Array, spec: Specification) -> list[Fit]:
-    """Fit each row of ``columns``, which holds one series a row."""
-    fits = _fit_each(columns, spec)
-    for i, x in enumerate(columns):
-        if spec.center and fits[i].estimate.noise_floor:
-            level = level_under_tones(x[observed_span(x)])
-            if level is not None:
-                (fit,) = _fit_each(x[None] - level, spec._replace(center=False))
-                fits[i] = fit._replace(mean=level)
-    return fits
+def fit_series(X: Array, spec: Specification) -> tuple[Fits, Trials]:
+    """Fit each row of ``X``, which holds one series a row."""
+    fits, trials = _fit_all(X, spec)
+    noiseless = np.flatnonzero(fits.estimates.noise_floor).tolist() if spec.center else []
+    levels = {i: level_under_tones(X[i, observed_span(X[i])]) for i in noiseless}
+    rows = np.array([i for i in levels if levels[i] is not None])
+    if not rows.size:
+        return fits, trials
+    level = np.array([levels[i] for i in rows])
+    again, retried = _fit_all(X[rows] - level[:, None], spec._replace(center=False))
+    fits = assemble([(np.arange(len(X)), fits), (rows, again._replace(mean=level))])
+    kept = take(trials, ~np.isin(trials.series, rows))
+    return fits, _by_series([kept, retried._replace(series=rows[retried.series])])
 
 
-def _fit_each(columns: Array, spec: Specification) -> list[Fit]:
-    if spec.is_search:
-        return [_search(x, spec) for x in columns]
-    return _solve([standardize(x, spec.center) for x in columns], spec)
+def _fit_all(X: Array, spec: Specification) -> tuple[Fits, Trials]:
+    series = standardize(X, spec.center)
+    if not spec.is_search:
+        return _solve(series, spec), NO_TRIALS
+    parts, trials = [], []
+    if (rows := np.flatnonzero(series.is_constant)).size:
+        parts.append((rows, _solve(series.take(rows), spec)))
+    varying = np.flatnonzero(~series.is_constant)
+    counts = series.n_observed[varying].tolist()
+    tops = {count: spec.top_order(count) for count in set(counts)}
+    for kind, alike in by_kind(series, varying, [tops[count] for count in counts]):
+        # Each series has folds of its own.
+        for rows in alike[:, None] if spec.cross_validate else [alike]:
+            records = Records(series.take(rows), kind, spec.method)
+            if spec.cross_validate:
+                candidates = _validated(X[rows[0]], records, spec)
+            else:
+                candidates = by_criterion(records, spec.lowest_order, spec.numerator)
+            fits, tried = _choose(records, series.mean[rows], candidates)
+            parts.append((rows, fits))
+            trials.append(tried._replace(series=rows[tried.series]))
+    return assemble(parts), _by_series(trials)
 
 
-def _solve(stack: list[Standardized], spec: Specification) -> list[Fit]:
-    """Fit every series at the lowest order, with the zeros given or none, in one stack."""
+def _by_series(parts: list[Trials]) -> Trials:
+    trials = concatenate(parts or [NO_TRIALS])
+    return take(trials, np.argsort(trials.series, kind="stable")) if len(parts) > 1 else trials
+
+
+def _solve(series: Standardized, spec: Specification) -> Fits:
+    """Fit every series at the lowest order, with the zeros given or none."""
     order = spec.lowest_order
-    estimates = estimate_stack(stack, order, spec.method)
-    sigma = padded(np.ones(1) if spec.numerator is None else spec.numerator, order + 1)
-    correlations = np.array([estimate.correlations for estimate in estimates])
-    solved = extend(correlations, np.tile(sigma, (len(stack), 1)))
-    return [
-        _fit(series, estimate, sigma, solved, row)
-        for row, (series, estimate) in enumerate(zip(stack, estimates))
-    ]
+    sigma = np.zeros((len(series.mean), order + 1))
+    sigma[:] = padded(np.ones(1) if spec.numerator is None else spec.numerator, order + 1)
+    estimates = estimate_stack(series, order, spec.method)
+    return _match(series.mean, estimates, sigma, np.full(len(sigma), order))
 
 
-def _fit(
-    series: Standardized, estimate: Estimate, sigma: Array, solved: Extension, row: int
-) -> Fit:
-    variance = solved.noise_variance[row] * estimate.variance
-    model = trusted_filter(sigma, solved.denominator[row], variance)
-    return Fit(series.mean, model, estimate, float(solved.miss[row]), len(sigma) - 1, [])
+def _match(
+    mean: Array, estimates: Estimates, sigma: Array, n_parameters: Array, start: Array | None = None
+) -> Fits:
+    """Solve a stack of one order to full precision, and measure each filter's match."""
+    count, size = sigma.shape
+    estimates = estimates._replace(correlations=estimates.correlations[:, :size])
+    a, variance, unit, miss, _ = extend(estimates.correlations, sigma, start)
+    order, variance = np.full(count, size - 1), variance * estimates.variance
+    return Fits(mean, order, sigma, a, variance, unit, estimates, miss, n_parameters)
 
 
-def _search(x: Array, spec: Specification) -> Fit:
-    series = standardize(x, spec.center)
-    if series.is_constant:
-        return _solve([series], spec)[0]
-    orders = spec.orders(series.n_observed)
-    search = Search(Record(series, orders[-1], spec.method), orders, spec.numerator)
-    if spec.cross_validate:
-        structures, scores = cross_validate(x, spec.splitter, orders, spec.method, spec.center)
-        candidates = search.fit(structures)
-        scores[[bool(candidate.failure) for candidate in candidates]] = -np.inf
-    else:
-        candidates, scores = search.by_criterion()
-
-    # The best candidate that truly matches its lags wins; failing that, the nearest miss.
-    fits = {}
-    for i in np.argsort(-scores, kind="stable")[: max(1, np.isfinite(scores).sum())]:
-        fits[i] = _finish(series, search.record, candidates[i])
-        if fits[i].miss <= MATCH_TOLERANCE:
-            break
-    winner = min(fits, key=lambda i: fits[i].miss)
-    for i in fits.keys() - {winner}:
-        candidates[i].failure = f"its covariances miss by {fits[i].miss:.1e} of c0"
-        scores[i] = -np.inf
-    ranking = sorted(range(len(scores)), key=lambda i: (i != winner, -scores[i]))
-    trials = [_trial(candidates[i], float(scores[i])) for i in ranking]
-    return fits[winner]._replace(trials=trials, n_parameters=trials[0].n_parameters)
+def _validated(x: Array, records: Records, spec: Specification) -> Candidates:
+    structures, scores = cross_validate(x, spec, records.kind.top_order)
+    candidates = fit_structures(records, structures)
+    has_failed = candidates.failure != ""
+    candidates.failure[~has_failed & ~np.isfinite(scores)] = "it failed on a training fold"
+    return candidates._replace(score=np.where(has_failed, -np.inf, scores))
 
 
-def _finish(series: Standardized, record: Record, candidate: Candidate) -> Fit:
-    """Solve a candidate to full precision, and measure its match."""
-    size = len(candidate.x)
-    sigma, correlations = padded(candidate.sigma, size), record.correlations[:size]
-    solved = extend(correlations[None], sigma[None], candidate.x[None])
-    return _fit(series, record.estimate._replace(correlations=correlations), sigma, solved, 0)
+def _choose(records: Records, mean: Array, candidates: Candidates) -> tuple[Fits, Trials]:
+    """Take each series' best candidate that truly matches its lags, or else the nearest miss."""
+    structures, sigma, x, score, failure = candidates
+    series, n_parameters = structures.series, structures.n_parameters
+    ranking = np.lexsort((-score, series))
+    firsts = np.searchsorted(series, np.arange(len(mean) + 1))
+    winners, least_miss = ranking[firsts[:-1]], np.full(len(mean), np.inf)
+    misses: dict[int, float] = {}
+    parts, tried, rank = [], winners.copy(), 0
+    while tried.size:
+        for order, positions in groups_of(structures.order[tried]):
+            i, stop = tried[positions], order + 1
+            rows = series[i]
+            estimates = take(records.estimates, rows)
+            fits = _match(mean[rows], estimates, sigma[i, :stop], n_parameters[i], x[i, :stop])
+            is_better = fits.miss < least_miss[rows] if rank else slice(None)
+            parts.append((rows[is_better], take(fits, is_better) if rank else fits))
+            winners[rows[is_better]], least_miss[rows[is_better]] = (
+                i[is_better],
+                fits.miss[is_better],
+            )
+            is_off = ~(fits.miss <= MATCH_TOLERANCE)
+            misses.update(zip(i[is_off].tolist(), fits.miss[is_off]))
+        rank += 1
+        left = np.flatnonzero(~(least_miss <= MATCH_TOLERANCE) & (firsts[:-1] + rank < firsts[1:]))
+        tried = ranking[firsts[left] + rank]
+        tried = tried[np.isfinite(score[tried])]
 
-
-def _trial(candidate: Candidate, score: float) -> Trial:
-    structure = candidate.structure
-    failure = candidate.failure or ("" if np.isfinite(score) else "it failed on a training fold")
-    return Trial(
-        structure.family, structure.order, structure.n_parameters, candidate.sigma, score, failure
-    )
+    for loser in misses.keys() - set(winners.tolist()):
+        failure[loser], score[loser] = f"its covariances miss by {misses[loser]:.1e} of c0", -np.inf
+    if misses:
+        ranking = np.lexsort((-score, winners[series] != np.arange(len(series)), series))
+    sizes = structures.order, n_parameters, structures.n_zeros
+    trials = Trials(series, _FAMILY_NAMES[structures.family], *sizes, sigma, score, failure)
+    return assemble(parts), take(trials, ranking)

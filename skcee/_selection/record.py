@@ -1,64 +1,86 @@
-"""One series, summarised once for a whole search."""
+"""A stack of series, summarised once for a whole search."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from skcee._common import Array
 from skcee._realization.filter import extend_covariances
+from skcee._selection.stacks import groups_of
 from skcee._signals.burg import autoregression
-from skcee._signals.covariances import Standardized, default_max_order, estimate_from
-from skcee._signals.gaps import complete
-from skcee._signals.likelihood import (
-    CompleteLikelihood,
-    GappyLikelihood,
-    Likelihood,
-    LongLikelihood,
-)
+from skcee._signals.covariances import Standardized, default_max_order, estimates_from, summarise
+from skcee._signals.gappy_likelihood import GappyLikelihood
+from skcee._signals.likelihood import CompleteLikelihood, Likelihood, LongLikelihood
 
 # Past this length the likelihood comes from the lags below, and the data are read only once.
 _LONG_RECORD = 100_000
-_LONG_RECORD_LAGS = 1024
+_LONG_RECORD_LAGS = 1024  # The predictor of zeros at radius 0.99 has died out by then.
+_LONG_GAPPY_PILOT = 256  # EM's cost grows with the cube of the gaps within this reach.
+SAMPLES_PER_REFINED_PARAMETER = 50  # With fewer, maximum likelihood overfits the zeros.
+MOST_REWEIGHTED_PARAMETERS = 24
 
 
-class Record:
-    """The covariances, a long autoregression and the likelihood of a series of unit variance.
+class Kind(NamedTuple):
+    """All that shapes a search, apart from the values. Series of one kind share their arrays."""
 
-    Parameters
-    ----------
-    series : Standardized
-    top_order : int
-        The highest order that the search will try.
-    method : str
-        The covariance estimate that models must match. The pilot is always Burg's.
+    top_order: int
+    last_lag: int
+    n_refined: int  # The most parameters that may be refined, up to those that are reweighted.
+    has_gaps: bool
+    is_long: bool
+
+
+def kind_of(n_observed: int, length: int, top_order: int) -> Kind:
+    """Describe the search of one series."""
+    has_gaps, is_long = n_observed < length, length > _LONG_RECORD
+    # Zeros show only in an autoregression that is longer than the model.
+    last_lag = default_max_order(n_observed)
+    if top_order > last_lag // 2 and top_order != last_lag:
+        last_lag = max(last_lag, top_order, min(2 * top_order, n_observed // 3))
+    if is_long:
+        last_lag = max(last_lag, _LONG_GAPPY_PILOT if has_gaps else _LONG_RECORD_LAGS)
+    n_refined = min(n_observed // SAMPLES_PER_REFINED_PARAMETER, MOST_REWEIGHTED_PARAMETERS)
+    return Kind(top_order, last_lag, min(n_refined, 2 * top_order), has_gaps, is_long)
+
+
+def by_kind(series: Standardized, rows: Array, tops: list[int]) -> Iterator[tuple[Kind, Array]]:
+    """Group some rows, given the highest order of each."""
+    sizes = list(zip(series.n_observed[rows].tolist(), series.length[rows].tolist(), tops))
+    kinds = {size: kind_of(*size) for size in set(sizes)}
+    for kind, positions in groups_of([kinds[size] for size in sizes]):
+        yield kind, rows[positions]
+
+
+class Records:
+    """The covariances, a long autoregression and the likelihood of series of one kind.
+
+    Every array has a row a series. ``method`` is the covariance estimate that models must match;
+    the long autoregression, or pilot, is always Burg's.
     """
 
-    def __init__(self, series: Standardized, top_order: int, method: str) -> None:
-        self.n_observed = count = series.n_observed
-        has_gaps, is_long = count < len(series.values), len(series.values) > _LONG_RECORD
-        # Zeros show only in an autoregression that is longer than the model.
-        last_lag = default_max_order(count)
-        if top_order > last_lag // 2 and top_order != last_lag:
-            last_lag = max(last_lag, top_order, min(2 * top_order, count // 3))
-        if is_long:
-            last_lag = max(last_lag, _LONG_RECORD_LAGS // (4 if has_gaps else 1))  # EM is dear.
-        completion = complete(series.values, last_lag)
-        pilot = matched = autoregression(completion.products, "burg")
+    def __init__(self, series: Standardized, kind: Kind, method: str) -> None:
+        self.kind, self.n_observed = kind, series.n_observed
+        summary = summarise(series, kind.last_lag)
+        pilot = matched = autoregression(summary.products, "burg")
         if method != "burg":
-            matched = autoregression(completion.products, method)
+            matched = autoregression(summary.products, method)
 
-        self.estimate = estimate_from(series, completion, matched)
-        self.correlations = matched.correlations[0]
-        self.reflections = matched.reflections[0]
-        self.ar_deviances = count * np.log(matched.errors[0, : top_order + 1])
-        self.pilot_correlations, self.pilot = pilot.correlations[0], pilot.polynomial[0]
-        self.pilot_variance = float(pilot.errors[0, -1])
+        self.estimates = estimates_from(series, summary, matched)
+        self.correlations, self.reflections = matched.correlations, matched.reflections
+        errors = matched.errors[:, : kind.top_order + 1]
+        self.ar_deviances = self.n_observed[:, None] * np.log(errors)
+        self.pilot_correlations, self.pilot = pilot.correlations, pilot.polynomial
+        self.pilot_variance = pilot.errors[:, -1]
+        self.completed = summary.completed[:, :_LONG_RECORD]
+        self.lengths = np.minimum(series.length, _LONG_RECORD)
 
-        rescale = series.scale / np.sqrt(self.estimate.variance)
-        self.completed = completion.values[:_LONG_RECORD]
         self.likelihood: Likelihood
-        if is_long:
-            last_lag = max(last_lag, _LONG_RECORD_LAGS)
-            lags = extend_covariances(self.pilot_correlations, self.pilot, last_lag)
-            self.likelihood = LongLikelihood(lags, count)
-        elif has_gaps:
-            self.likelihood = GappyLikelihood(rescale * series.values)
+        if kind.is_long:
+            last_lag = max(kind.last_lag, _LONG_RECORD_LAGS)
+            lags = [extend_covariances(*p, last_lag) for p in zip(pilot.correlations, self.pilot)]
+            self.likelihood = LongLikelihood(np.array(lags), self.n_observed)
         else:
-            self.likelihood = CompleteLikelihood(rescale * series.values)
+            unit = series.values * (series.scale / np.sqrt(self.estimates.variance))[:, None]
+            form = GappyLikelihood if kind.has_gaps else CompleteLikelihood
+            self.likelihood = form(unit, series.length)

@@ -1,75 +1,132 @@
 """Orders and zeros read off the pilot autoregression, with no pass over the data.
 
 With h the pilot's impulse response, regressing a series on its past and on the pilot's past
-residuals (Hannan and Rissanen) minimises ‖a h − σ‖. The prediction error is ‖a h/σ − 1‖, which
-reweighting by the last σ approaches (Steiglitz and McBride).
+residuals (Hannan and Rissanen, 1982) minimises ‖a h − σ‖. The prediction error is ‖a h/σ − 1‖,
+which reweighting by the last σ approaches (Steiglitz and McBride, 1965).
 """
+
+from functools import cache
 
 import numpy as np
 
 from skcee._common import Array
-from skcee._realization.polynomials import convolution_matrix, solve_each
-from skcee._selection.record import Record
-from skcee._signals.innovations import impulse_response
+from skcee._realization.polynomials import convolution_matrix, padded, solve_each
+from skcee._selection.record import Records
+from skcee._signals.recursions import divide
 
-_N_FREQUENCIES = 96
-_N_REWEIGHTINGS = 4
+_N_FREQUENCIES = 96  # Enough to see a zero at radius 0.97; refinement does the rest.
+_N_REWEIGHTINGS = 4  # More change the first σ by less than one step of refinement does.
+_RIDGE = 0.01  # Over N. It decides among the equally good fits of a model with roots to spare.
+_MOST_ENTRIES = 1 << 18
 
 
 class PilotRegression:
-    """The regressions of a record for orders up to ``top_order``, with up to ``most_zeros``."""
+    """The regressions of B records for orders up to n, with up to q zeros.
 
-    def __init__(self, record: Record, top_order: int, most_zeros: int) -> None:
-        self.record, size = record, top_order + 1
-        response = impulse_response(np.ones(1), record.pilot, most_zeros + 1)
-        self._response = convolution_matrix(response, most_zeros + 1, size)
-        lower = convolution_matrix(record.pilot_correlations, size, size)
-        # The ridge decides among the equally good fits of a model with roots to spare.
-        self._ridge = 0.01 / record.n_observed
-        diagonal = self._ridge * record.pilot_variance + 1e-13 * size - 1
-        self._toeplitz = lower + lower.T + diagonal * np.eye(size)
+    With T the Toeplitz matrix of the pilot's lags, v its error variance and H_j the row
+    (h[j], h[j−1] … h[j−n]), the best σ for a given a is H a, and leaves the residual variance
+
+        a′ (T − v Σ H_j′ H_j) a,    summed over j = 1 … q.
+    """
+
+    def __init__(self, records: Records, most_zeros: int) -> None:
+        self.records, size = records, records.kind.top_order + 1
+        impulse = padded(np.ones((len(records.pilot), 1)), most_zeros + 1)
+        self._H = convolution_matrix(divide(impulse, records.pilot), most_zeros + 1, size)
+        lower = convolution_matrix(records.pilot_correlations, size, size)
+        self._ridge = _RIDGE / records.n_observed
+        diagonal = self._ridge * records.pilot_variance + 1e-13 * size - 1
+        self._T = lower + lower.transpose(0, 2, 1) + diagonal[:, None, None] * np.eye(size)
 
     def deviances(self) -> Array:
-        """Return N log(residual variance) at ``[q - 1, n]``; one Cholesky factor serves every n."""
-        target_last = np.arange(1, len(self._toeplitz) + 1) % len(self._toeplitz)
-        response = np.sqrt(self.record.pilot_variance) * self._response[1:, target_last]
-        explained = np.cumsum(response[:, :, None] * response[:, None, :], axis=0)
-        try:
-            factors = np.linalg.cholesky(self._toeplitz[target_last][:, target_last] - explained)
-        except np.linalg.LinAlgError:
-            # Predictable to rounding error: no residual is left for zeros to explain.
-            return np.full(response.shape, np.inf)
-        residuals = np.cumsum(factors[:, -1, ::-1] ** 2, axis=1)[:, ::-1]
-        return self.record.n_observed * np.log(residuals)
+        """Return N log(residual variance) at ``[b, q - 1, n]``."""
+        count, n_rows, size = self._H.shape
+        # With a₀ last, the last row of one Cholesky factor holds what each further lag explains.
+        a0_last = np.arange(1, size + 1) % size
+        H = np.sqrt(self.records.pilot_variance)[:, None, None] * self._H[:, 1:, a0_last]
+        T = self._T[:, None, a0_last[:, None], a0_last]
+        step = max(1, _MOST_ENTRIES // (n_rows * size**2))
+        parts = [_last_rows(T[i : i + step], H[i : i + step]) for i in range(0, count, step)]
+        residuals = np.cumsum(np.concatenate(parts)[:, :, ::-1] ** 2, axis=2)[:, :, ::-1]
+        return self.records.n_observed[:, None, None] * np.log(residuals)
 
-    def numerator(self, order: int, n_zeros: int) -> Array:
-        """Return σ from the plain regression."""
-        response = self._response[: n_zeros + 1, : order + 1]
-        gram = self._toeplitz[: order + 1, : order + 1]
-        gram = gram - self.record.pilot_variance * response.T @ response
-        a = solve_each(gram[None, 1:, 1:], -gram[None, 1:, :1])[0, :, 0]
-        return response[:, 0] + response[:, 1:] @ a
+    def numerators(self, rows: Array, orders: Array, n_zeros: Array) -> Array:
+        """Return σ, (C, q + 1), from the plain regression of each record of ``rows``."""
+        size = self._T.shape[1]
+        H = self._H[rows] * (np.arange(self._H.shape[1]) <= n_zeros[:, None])[:, :, None]
+        gram = self._T[rows] - self.records.pilot_variance[rows, None, None] * (
+            H.transpose(0, 2, 1) @ H
+        )
+        is_free = np.arange(1, size) <= orders[:, None]
+        system = np.where(is_free[:, :, None] & is_free[:, None], gram[:, 1:, 1:], np.eye(size - 1))
+        a = solve_each(system, -gram[:, 1:, :1] * is_free[:, :, None])
+        return H[:, :, 0] + (H[:, :, 1:] @ a)[:, :, 0]
 
-    def reweighted(self, orders: Array, n_zeros: Array) -> tuple[Array, Array]:
-        """Return σ, padded, and N log(prediction error variance) for each pair (n, q)."""
-        pilot, n, q = self.record.pilot, int(orders.max()), int(n_zeros.max())
-        n_points = max(_N_FREQUENCIES, len(pilot))
-        angles = np.pi / n_points * (np.arange(n_points) + 0.5)
-        delays = np.exp(-1j * angles) ** np.arange(n + 1)[:, None]
-        shifted = pilot * np.exp(-1j * angles[0] * np.arange(len(pilot)))
-        h = 1 / np.fft.fft(shifted, 2 * n_points)[:n_points]
-        # Complex values side by side as real ones: a row for each coefficient, then the target.
-        design = np.vstack([h * delays[1 : n + 1], -delays[1 : q + 1], h - 1]).view(float)
-        free = np.hstack([np.arange(n) < orders[:, None], np.arange(q) < n_zeros[:, None]])
-        coupled = free[:, :, None] & free[:, None, :]
-        diagonal = (np.where(free, n_points * self._ridge, 1))[:, :, None] * np.eye(n + q)
-        weights = np.ones((len(orders), n_points))
+    def reweighted(
+        self, rows: Array, orders: Array, n_zeros: Array, n: int, q: int
+    ) -> tuple[Array, Array]:
+        """Return σ, (B, S, q + 1), and N log(prediction error variance), (B, S).
+
+        Each record of ``rows`` has S pairs of an order up to n and a number of zeros up to q.
+        """
+        pilot = self.records.pilot[rows]
+        n_points = max(_N_FREQUENCIES, pilot.shape[1])
+        delays, places = _frequency_tables(n_points, n, q)
+        half_step = np.exp(-0.5j * np.pi / n_points * np.arange(pilot.shape[1]))
+        h = 1 / np.fft.fft(pilot * half_step, 2 * n_points)[:, None, :n_points]
+
+        # 1. Each entry of the Gram matrix of (a, σ) is a weighted sum of one of these curves.
+        cosines = delays[q:].real
+        curves = np.empty((len(rows), 2 * (n + q) + 3, n_points))
+        curves[:, : n + 1] = (h.real**2 + h.imag**2) * cosines[: n + 1]
+        curves[:, n + 1 : -q - 1] = -(h * delays[: n + q + 1]).real
+        curves[:, -q - 1 :] = cosines[: q + 1]
+        # 2. Solve for the free coefficients, reweigh by 1/|σ|², and repeat.
+        free = np.concatenate(
+            [np.arange(n) < orders[:, :, None], np.arange(q) < n_zeros[:, :, None]], axis=2
+        )
+        coupled = free[..., None] & free[..., None, :]
+        diagonal = np.where(free, n_points * self._ridge[rows, None, None], 1)
+        diagonal = diagonal[..., None] * np.eye(n + q)
+        powers, weights = delays[q + 1 :].view(float), np.ones((*orders.shape, n_points))
         for _ in range(_N_REWEIGHTINGS):
-            gram = (design[:-1] * weights.repeat(2, axis=1)[:, None, :]) @ design.T
-            right = gram[:, :, -1:] * free[:, :, None]
-            coefficients = -solve_each(gram[:, :, :-1] * coupled + diagonal, right)[:, :, 0]
-            weights = 1 / (np.abs(1 + coefficients[:, n:] @ delays[1 : q + 1]) ** 2 + 1e-12)
-        errors = np.abs((coefficients @ design[:-1] + design[-1]).view(complex)) ** 2
-        variances = self.record.pilot_variance * (1 + (errors * weights).mean(axis=1))
-        numerators = np.hstack([np.ones((len(orders), 1)), coefficients[:, n:]])
-        return numerators, self.record.n_observed * np.log(variances)
+            gram = (weights @ curves.transpose(0, 2, 1))[:, :, places]
+            system = (gram[..., :-2] * coupled + diagonal).reshape(-1, n + q, n + q)
+            right = ((gram[..., -2] + gram[..., -1]) * free).reshape(-1, n + q, 1)
+            coefficients = -solve_each(system, right).reshape(free.shape)
+            sigma = 1 + (coefficients[..., n:] @ powers[:q]).view(complex)
+            weights = 1 / (sigma.real**2 + sigma.imag**2 + 1e-12)
+        # 3. What the last weights make of a h − σ is the excess of the prediction error.
+        errors = h * (1 + (coefficients[..., :n] @ powers[:n]).view(complex)) - sigma
+        excess = ((errors.real**2 + errors.imag**2) * weights).sum(axis=2) / n_points
+        variances = self.records.pilot_variance[rows, None] * (1 + excess)
+        numerators = padded(coefficients[..., n:], q + 1, 1)
+        numerators[..., 0] = 1
+        return numerators, self.records.n_observed[rows, None] * np.log(variances)
+
+
+def _last_rows(T: Array, H: Array) -> Array:
+    """Return the last row of the Cholesky factor of T − Σ H_j′ H_j for each q: (B, q, n + 1)."""
+    try:
+        return np.linalg.cholesky(T - np.cumsum(H[..., None] * H[..., None, :], axis=1))[:, :, -1]
+    except np.linalg.LinAlgError:
+        if len(T) > 1:
+            return np.concatenate([_last_rows(t[None], h[None]) for t, h in zip(T, H)])
+        # Predictable to rounding error: no residual is left for zeros to explain.
+        return np.full(H.shape, np.inf)
+
+
+@cache
+def _frequency_tables(n_points: int, n: int, q: int) -> tuple[Array, Array]:
+    """Return z⁻ᵏ for k from −q on, and which curve gives each entry of the Gram matrix.
+
+    Its rows are a₁ … aₙ, σ₁ … σ_q, and its columns those and then a₀ and σ₀.
+    """
+    angles = np.pi / n_points * (np.arange(n_points) + 0.5)
+    delays = np.exp(-1j * angles * np.arange(-q, max(n, q) + 1)[:, None])
+    lag = np.r_[1 : n + 1, 1 : q + 1, 0, 0]
+    is_a = np.r_[np.arange(n + q) < n, True, False]
+    apart, row_is_a = lag[:-2, None] - lag, is_a[:-2, None]
+    alike = np.abs(apart) + np.where(is_a, 0, 2 * n + q + 2)
+    mixed = n + 1 + q + np.where(row_is_a, apart, -apart)
+    return delays, np.where(row_is_a == is_a, alike, mixed)

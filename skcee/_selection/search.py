@@ -1,46 +1,72 @@
 """The search by information criterion."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from skcee._common import Array
-from skcee._selection.candidates import Candidate, Structure, solve_candidates
+from skcee._selection.candidates import Batch, Structures, solve_batches
 from skcee._selection.criterion import penalty
 from skcee._selection.proposals import Proposer
-from skcee._selection.record import Record
+from skcee._selection.record import Records
 from skcee._selection.refinement import refine
 
 
-class Search:
-    """Fits structures to one record, each at most once."""
+class Candidates(NamedTuple):
+    """Structures solved on their records. A higher ``score`` is better, and a failure's is −∞."""
 
-    def __init__(self, record: Record, orders: range, given: Array | None) -> None:
-        self.record = record
-        self._proposer = Proposer(record, orders, given)
-        self._fitted: dict[Structure, Candidate] = {}
+    structures: Structures
+    sigma: Array
+    x: Array
+    score: Array
+    failure: Array
 
-    def by_criterion(self) -> tuple[list[Candidate], Array]:
-        """Fit the shortlist; return it with each penalised log-likelihood per sample."""
-        structures = self._proposer.shortlist()
-        candidates = self._solve(structures)
-        charges = penalty(np.array([s.n_parameters for s in structures]), self.record.n_observed)
-        totals = charges + [candidate.deviance for candidate in candidates]
-        # The simplest first: what they reach saves refining the larger ones.
-        for i in np.argsort(charges, kind="stable"):
-            if structures[i].is_refined(self.record):
-                candidates[i] = refine(self.record, candidates[i], totals.min() - charges[i])
-                totals[i] = charges[i] + candidates[i].deviance
-        self._fitted.update(zip(structures, candidates))
-        constant = 1 + np.log(2 * np.pi * self.record.estimate.variance)
-        return candidates, -(totals / self.record.n_observed + constant) / 2
 
-    def fit(self, structures: list[Structure]) -> list[Candidate]:
-        """Fit these structures, whatever the criterion makes of them."""
-        new = [structure for structure in structures if structure not in self._fitted]
-        for structure, candidate in zip(new, self._solve(new) if new else []):
-            is_refined = structure.is_refined(self.record)
-            self._fitted[structure] = refine(self.record, candidate) if is_refined else candidate
-        return [self._fitted[structure] for structure in structures]
+def by_criterion(records: Records, lowest_order: int, given: Array | None) -> Candidates:
+    """Fit each record's shortlist; a score is the penalised log-likelihood per sample."""
+    return _fit(records, *Proposer(records, lowest_order, given).shortlist(), compete=True)
 
-    def _solve(self, structures: list[Structure]) -> list[Candidate]:
-        numerators = [self._proposer.numerator(structure) for structure in structures]
-        return solve_candidates(self.record, structures, numerators)
+
+def fit_structures(records: Records, structures: Structures) -> Candidates:
+    """Fit these structures, whatever the criterion makes of them."""
+    return _fit(
+        records, structures, Proposer(records, 0, None).numerators(structures), compete=False
+    )
+
+
+def _fit(records: Records, structures: Structures, sigma: Array, *, compete: bool) -> Candidates:
+    series, counts = structures.series, records.n_observed[structures.series]
+    charges, totals = penalty(structures.n_parameters, counts), np.empty(len(sigma))
+    batches = list(solve_batches(records, structures, sigma))
+    for rows, batch in batches:
+        totals[rows] = charges[rows] + batch.deviance
+
+    def to_beat(rows: Array, batch: Batch) -> Array:
+        """Return the deviance at which each of a batch would tie with its series' best so far."""
+        totals[rows], best = charges[rows] + batch.deviance, np.full(len(records.pilot), np.inf)
+        if compete:
+            np.minimum.at(best, series, totals)
+        return best[series[rows]] - charges[rows]
+
+    x, failure = np.zeros(sigma.shape), np.full(len(sigma), "", object)
+    is_refined = structures.is_refined(records)
+    # The smallest first: what they reach saves refining the larger ones.
+    for rows, batch in batches:
+        turns = _turns(series[rows], np.where(is_refined[rows], charges[rows], np.inf))
+        for turn in range(turns[is_refined[rows]].max(initial=-1) + 1):
+            refine(batch, is_refined[rows] & (turns == turn), partial(to_beat, rows, batch))
+        size, totals[rows] = batch.x.shape[1], charges[rows] + batch.deviance
+        sigma[rows, :size], x[rows, :size] = batch.sigma, batch.x
+        if np.isinf(batch.deviance).any():
+            failure[rows[np.isinf(batch.deviance)]] = "the likelihood is not finite"
+            failure[rows[~batch.converged]] = "Newton's method did not converge"
+    constant = 1 + np.log(2 * np.pi * records.estimates.variance[series])
+    return Candidates(structures, sigma, x, -(totals / counts + constant) / 2, failure)
+
+
+def _turns(series: Array, charges: Array) -> Array:
+    """Number each series' candidates by increasing charge. ``series`` is sorted."""
+    turns = np.empty(len(series), int)
+    turns[np.lexsort((charges, series))] = np.arange(len(series)) - np.searchsorted(series, series)
+    return turns

@@ -1,5 +1,6 @@
 """From a raw series to a positive covariance sequence."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,83 +8,116 @@ from numpy.typing import ArrayLike
 
 from skcee._common import EPS, Array, check_order, warn, warn_shortfall
 from skcee._signals.burg import METHODS, Autoregression, autoregression
-from skcee._signals.gaps import Completion, complete
+from skcee._signals.gaps import complete
 from skcee._signals.lag_products import LagProducts
+from skcee._signals.recursions import ragged
 
 
 class Standardized(NamedTuple):
-    """A series as ``mean + scale * values``, without the NaN at its ends."""
+    """Series as ``mean + scale * values``, one a row.
+
+    Each row of ``values`` starts at its series' first observed sample, and holds zeros from its
+    ``length`` on. Gaps inside it are NaN.
+    """
 
     values: Array
-    mean: float
-    scale: float
-    n_observed: int
-    is_constant: bool
+    length: Array
+    mean: Array
+    scale: Array
+    n_observed: Array
+    is_constant: Array
+
+    def take(self, rows: Array) -> "Standardized":
+        """Return some of the series, given in increasing order."""
+        if len(rows) == len(self.values):
+            return self
+        values = self.values[rows, : self.length[rows].max()]
+        return Standardized(values, *(field[rows] for field in self[1:]))
 
 
-class Estimate(NamedTuple):
+class Estimates(NamedTuple):
     """Covariances in the units of the data, with whatever fell short on the way to them."""
 
-    variance: float
+    variance: Array
     correlations: Array
-    is_constant: bool
-    noise_floor: float
-    unsettled: float
+    is_constant: Array
+    noise_floor: Array
+    unsettled: Array
 
-    @property
-    def has_caveat(self) -> bool:
-        """Whether :meth:`announce` has anything to say."""
-        return bool(self.is_constant or self.noise_floor or self.unsettled)
-
-    def announce(self, subject: str) -> None:
+    def announce(self, subject: Callable[[int], str]) -> None:
         """Warn of each way in which these are not plain sample covariances."""
-        if self.is_constant:
-            warn(
-                f"{subject} is constant. It is modelled as that constant plus white noise of "
-                f"variance {self.variance:.1e}."
-            )
-        if self.noise_floor:
-            warn_shortfall(
-                f"{subject} is predictable to within rounding error, so its covariances were "
-                f"regularised: white noise of {self.noise_floor:.0e} times its variance was added."
-            )
-        if self.unsettled:
-            warn_shortfall(
-                f"{subject} has so many gaps that its covariance estimate had not settled: it "
-                f"was still moving by about {self.unsettled:.2g} in -2 log L. Use a lower order "
-                "or max_order, or resample to a coarser step."
-            )
+        has_caveat = self.is_constant | (self.noise_floor > 0) | (self.unsettled > 0)
+        for row in np.flatnonzero(has_caveat).tolist():
+            if self.is_constant[row]:
+                warn(
+                    f"{subject(row)} is constant. It is modelled as that constant plus white noise "
+                    f"of variance {self.variance[row]:.1e}."
+                )
+            if self.noise_floor[row]:
+                warn_shortfall(
+                    f"{subject(row)} is predictable to within rounding error, so its covariances "
+                    f"were regularised: white noise of {self.noise_floor[row]:.0e} times its "
+                    "variance was added."
+                )
+            if self.unsettled[row]:
+                warn_shortfall(
+                    f"{subject(row)} has so many gaps that its covariance estimate had not "
+                    f"settled: it was still moving by about {self.unsettled[row]:.2g} in -2 log L. "
+                    "Use a lower order or max_order, or resample to a coarser step."
+                )
+
+
+def observed_spans(X: Array) -> tuple[Array, Array]:
+    """Return where each row's first observed sample is, and how far it is to the last."""
+    observed = ~np.isnan(X)
+    starts = observed.argmax(axis=1)
+    return starts, X.shape[1] - observed[:, ::-1].argmax(axis=1) - starts
 
 
 def observed_span(x: Array) -> slice:
-    """Return the rows from the first observed sample to the last."""
-    observed = ~np.isnan(x)
-    return slice(int(observed.argmax()), len(x) - int(observed[::-1].argmax()))
+    """Return the rows of one series from its first observed sample to its last."""
+    (start,), (length,) = observed_spans(x[None])
+    return slice(start, start + length)
 
 
-def standardize(x: Array, center: bool) -> Standardized:
-    """Scale a series with at least one observed sample to unit power."""
-    observed, low, high = x, x.min(), x.max()
-    if np.isnan(low):
-        x = x[observed_span(x)]
-        observed = x[~np.isnan(x)]
-        low, high = observed.min(), observed.max()
-    if low == high and (center or low == 0):
-        scale = max(EPS * float(abs(low) or 1), 1e-140)
-        return Standardized(x - low, float(low), min(scale, 1e140), len(observed), True)
-
-    reach = float(high) - float(low) if center else float(max(high, -low))
-    if not 1e-140 < reach < 1e140:
+def check_reach(reach: Array) -> None:
+    """Refuse variations whose squares, and the sums of those, a double cannot hold."""
+    for size in reach[~((reach > 1e-140) & (reach < 1e140))]:
         raise ValueError(
-            f"Values that vary by {reach:.1e} have a variance out of double precision's range. "
+            f"Values that vary by {size:.1e} have a variance out of double precision's range. "
             "Rescale the series."
         )
-    mean = float(observed.sum()) / len(observed) if center else 0.0
-    values = x - mean
-    deviations = values if len(observed) == len(x) else observed - mean
-    scale = float(np.sqrt(np.einsum("i,i", deviations, deviations) / len(observed)))
-    values /= scale
-    return Standardized(values, mean, scale, len(observed), False)
+
+
+def standardize(X: Array, center: bool) -> Standardized:
+    """Scale each row, which has at least one observed sample, to unit power."""
+    low, high = X.min(axis=1), X.max(axis=1)
+    lengths = counts = np.full(len(X), X.shape[1])
+    gaps = is_observed = None
+    if np.isnan(low).any():
+        low, high = np.fmin.reduce(X, axis=1), np.fmax.reduce(X, axis=1)
+        starts, lengths = observed_spans(X)
+        X = ragged(X, starts, lengths)
+        gaps = np.isnan(X)
+        is_observed = ~gaps & (np.arange(X.shape[1]) < lengths[:, None])
+        X[gaps], counts = 0, is_observed.sum(axis=1)
+
+    is_constant = (low == high) & (center | (low == 0))
+    with np.errstate(over="ignore"):
+        check_reach((high - low if center else np.maximum(high, -low))[~is_constant])
+        mean = np.where(is_constant, low, X.sum(axis=1) / counts if center else 0.0)
+    values = X - mean[:, None]
+    if is_observed is not None:
+        values *= is_observed
+    scale = np.sqrt(np.einsum("ij,ij->i", values, values) / counts)
+    if is_constant.any():
+        scale[is_constant] = np.clip(EPS * np.where(low, np.abs(low), 1), 1e-140, 1e140)[
+            is_constant
+        ]
+    values /= scale[:, None]
+    if gaps is not None:
+        values[gaps] = np.nan
+    return Standardized(values, lengths, mean, scale, counts, is_constant)
 
 
 def default_max_order(n_observed: int) -> int:
@@ -107,35 +141,49 @@ def check_method(method: object, name: str) -> str:
     return method
 
 
-def estimate_from(
-    series: Standardized, completion: Completion, fit: Autoregression, row: int = 0
-) -> Estimate:
-    """Put one row of an autoregression back into the units of its series."""
-    floor = float(fit.noise_floor[row])
-    power = float(completion.products.sums[0, 0]) / len(series.values) * (1 + floor)
+class Summary(NamedTuple):
+    """Standardised series with their gaps filled in, and their expected lag products."""
+
+    completed: Array
+    products: LagProducts
+    unsettled: Array
+
+
+def summarise(series: Standardized, last_lag: int, *, longest_model: bool = False) -> Summary:
+    """Take the lag products of every series; a constant gets those of white noise.
+
+    With ``longest_model``, gaps are judged by the longest model that the record supports, however
+    few lags are wanted.
+    """
+    gappy = np.flatnonzero(series.n_observed < series.length)
+    completed = np.nan_to_num(series.values) if gappy.size else series.values
+    products, unsettled = (
+        LagProducts.of(completed, last_lag, series.length),
+        np.zeros(len(completed)),
+    )
+    for row in gappy[~series.is_constant[gappy]]:
+        length, longest = series.length[row], default_max_order(series.n_observed[row])
+        done = complete(series.values[row, :length], max(last_lag, longest * longest_model))
+        completed[row, :length], unsettled[row] = done.values, done.unsettled
+        for whole, part in zip(products, done.products):
+            whole[row] = part[0, ..., : last_lag + 1]
+    products.sums[series.is_constant, 0] = series.length[series.is_constant]
+    return Summary(completed, products, unsettled)
+
+
+def estimates_from(series: Standardized, summary: Summary, fit: Autoregression) -> Estimates:
+    """Put autoregressions back into the units of their series."""
+    power = summary.products.sums[:, 0] / series.length * (1 + fit.noise_floor)
     variance = power * series.scale**2
-    return Estimate(
-        variance, fit.correlations[row], series.is_constant, floor, completion.unsettled
+    return Estimates(
+        variance, fit.correlations, series.is_constant, fit.noise_floor, summary.unsettled
     )
 
 
-def estimate_stack(stack: list[Standardized], order: int, method: str) -> list[Estimate]:
+def estimate_stack(series: Standardized, order: int, method: str) -> Estimates:
     """Estimate c₀ … cₙ for many series in one recursion."""
-    completions = [_summarise(series, order) for series in stack]
-    sums = np.concatenate([done.products.sums[:, : order + 1] for done in completions])
-    edges = np.concatenate([done.products.edges[:, :, : order + 1] for done in completions])
-    fit = autoregression(LagProducts(sums, edges), method)
-    return [estimate_from(*pair, fit, row) for row, pair in enumerate(zip(stack, completions))]
-
-
-def _summarise(series: Standardized, order: int) -> Completion:
-    if series.is_constant:
-        white = len(series.values) * np.eye(1, order + 1)
-        return Completion(series.values, LagProducts(white, np.zeros((1, 2, order + 1))), 0.0)
-    if series.n_observed < len(series.values):
-        # The gaps are best judged by the longest model, however few lags are wanted.
-        order = max(order, default_max_order(series.n_observed))
-    return complete(series.values, order)
+    summary = summarise(series, order, longest_model=True)
+    return estimates_from(series, summary, autoregression(summary.products, method))
 
 
 def estimate_covariances(
@@ -174,9 +222,9 @@ def estimate_covariances(
     values = _check_series(x)
     n_observed = len(values) - int(np.isnan(values).sum())
     check_length(n_observed, max(order + 1, 2), f"order {order}", "x")
-    estimate = estimate_stack([standardize(values, center)], order, method)[0]
-    estimate.announce("x")
-    return estimate.variance * estimate.correlations
+    estimates = estimate_stack(standardize(values[None], center), order, method)
+    estimates.announce(lambda _: "x")
+    return estimates.variance[0] * estimates.correlations[0]
 
 
 def _check_series(x: ArrayLike) -> Array:

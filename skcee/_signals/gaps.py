@@ -4,18 +4,24 @@ A long autoregression stands in for the process. The E step finds the lag produc
 complete record is expected to have; the M step is the estimator used for complete records.
 """
 
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skcee._common import Array
-from skcee._realization.polynomials import hankel, padded, step_up
+from skcee._realization.polynomials import LARGE, hankel, padded, step_up
 from skcee._signals.burg import autoregression
 from skcee._signals.lag_products import LagProducts
 
-_MAX_ITERATIONS = 500
-_FREE_ITERATIONS = 10
-# In units of −2 log L, of which one parameter's sampling error is worth 1.
+_MAX_ITERATIONS = 500  # A tenth missing settles within about ten, and a half within a hundred.
+_FREE_ITERATIONS = 10  # Until then the order may fall: zeros in the gaps mislead the first ones.
+# The longer the record, the closer EM must come, and plain steps would take fifty passes over it.
+_LONG_RECORD, _MEMORY = 10_000, 6
+_NARROWEST_BLOCK = 24  # Smaller blocks cost more in calls than they save in arithmetic.
+# In units of −2 log L, of which one parameter's sampling error is worth 1. A long record has a
+# long model, of whose error this is then a like share.
 _SETTLED_CHANGE = 0.05
 
 
@@ -33,11 +39,11 @@ def complete(x: Array, last_lag: int) -> Completion:
     if not missing.size:
         return Completion(x, LagProducts.of(x[None], last_lag), 0.0)
     n_observed = len(x) - len(missing)
-    zero_filled = np.nan_to_num(x)
+    zero_filled, pattern = np.nan_to_num(x), GapPattern(missing, len(x), last_lag)
     products = LagProducts.of(zero_filled[None], last_lag)
     products.sums[0] *= len(x) / n_observed
     previous, last_step = np.ones(last_lag + 1), np.inf
-    order, floor = 0, 0.0
+    order, floor, mixer = 0, 0.0, _Mixer(last_lag)
     for iteration in range(_MAX_ITERATIONS):
         products.sums[0, 0] *= 1 + floor
         fit = autoregression(products, "burg")
@@ -48,8 +54,11 @@ def complete(x: Array, last_lag: int) -> Completion:
         order = best if iteration < _FREE_ITERATIONS else max(order, best)
         floor += float(fit.noise_floor[0])
         variance = fit.errors[0, order] * products.sums[0, 0] / len(x)
-        a = padded(step_up(fit.reflections[0, :order]), last_lag + 1)
-        values, uncertainty = _expect(zero_filled, missing, a)
+        reflections = fit.reflections[0, :order]
+        if len(x) > _LONG_RECORD:
+            reflections, variance = mixer.next(reflections, variance)
+        a = padded(step_up(reflections), last_lag + 1)
+        values, uncertainty = pattern.expect(zero_filled, a)
         products = LagProducts.of(values[None], last_lag)
         products.sums[0] += variance * uncertainty
 
@@ -57,66 +66,117 @@ def complete(x: Array, last_lag: int) -> Completion:
         step = float(np.linalg.norm(current - previous))
         # EM converges linearly, so the steps still to come sum to a geometric series.
         to_come = n_observed * (step / (1 - min(step / last_step, 0.9))) ** 2
-        if to_come < _SETTLED_CHANGE:
+        if to_come < _SETTLED_CHANGE * max(1, len(x) / _LONG_RECORD):
             return Completion(values, products, 0.0)
         previous, last_step = current, step
     return Completion(values, products, to_come)
 
 
-def _expect(zero_filled: Array, missing: Array, a: Array) -> tuple[Array, Array]:
-    """Condition the missing samples on the observed ones, under the autoregression ``a``.
+class _Mixer:
+    """Anderson's acceleration: go to the mix of EM's last results whose steps nearly cancel."""
 
-    Returns the completed record, and the sums by lag of the missing samples' covariances over ρ².
-    Their precision matrix is banded, so it is eliminated block by block in linear time.
+    def __init__(self, last_lag: int) -> None:
+        self.size = last_lag + 1
+        self.tried: list[Array] = []
+        self.results: list[Array] = []
+
+    def next(self, reflections: Array, variance: float) -> tuple[Array, float]:
+        """Take EM's answer to the last model tried, and return the next one to try."""
+        # In these coordinates every mix is a stable model.
+        point = padded(np.r_[np.log(variance) / np.sqrt(2), np.arctanh(reflections)], self.size)
+        if self.tried:
+            self.results.append(point)
+            steps = np.subtract(self.results, self.tried)
+            sizes = np.linalg.norm(steps, axis=1)
+            if len(sizes) > 1 and sizes[-1] > 2 * sizes[-2]:  # The last mix overshot: start afresh.
+                self.tried, self.results = self.tried[-1:], self.results[-1:]
+            elif len(sizes) > 1:
+                weights = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-6)[0]
+                point = point - weights @ np.diff(self.results, axis=0)
+        self.tried, self.results = [*self.tried[-_MEMORY:], point], self.results[-_MEMORY:]
+        return np.tanh(point[1 : len(reflections) + 1]), float(np.exp(point[0] * np.sqrt(2)))
+
+
+class GapPattern:
+    """The gaps of one record, cut into blocks such that only neighbouring blocks are coupled.
+
+    Under an autoregression of this order, samples further apart are independent given the rest,
+    so the precision matrix of the missing samples is block tridiagonal.
     """
-    order, length = len(a) - 1, len(zero_filled)
-    # partial[d, i] = a[0] a[d] + … + a[i] a[i+d] gives the precision matrix, ends included.
-    partial = np.vstack([np.cumsum(hankel(a) * a, axis=1), np.zeros(order + 1)])
 
-    def precision(rows: Array, columns: Array) -> Array:
-        early, late = np.minimum.outer(rows, columns), np.maximum.outer(rows, columns)
-        lag = np.minimum(late - early, order + 1)
-        entries = partial[lag, np.minimum(early, order)]
-        if late[-1, -1] >= length - order:
-            entries += partial[lag, np.minimum(length - 1 - late, order)] - partial[lag, order]
-        return entries
+    def __init__(self, missing: Array, length: int, order: int) -> None:
+        self.length, self.order = length, order
+        # A block takes in every gap within reach of the one before it.
+        beyond, cuts = np.searchsorted(missing, missing + order, "right"), [0]
+        while cuts[-1] < len(missing):
+            needed = beyond[cuts[-1] - 1] if cuts[-1] else 0
+            cuts.append(min(max(needed, cuts[-1] + _NARROWEST_BLOCK), len(missing)))
+        self.blocks = [missing[start:stop] for start, stop in pairwise(cuts)]
+        # For each block: its own gaps and then the next block's, and their distances from its own.
+        self.columns = [missing[start:stop] for start, stop in zip(cuts, [*cuts[2:], cuts[-1]])]
+        self.lags = [
+            np.minimum(np.abs(columns - block[:, None]), order + 1).astype(np.int16)
+            for block, columns in zip(self.blocks, self.columns)
+        ]
 
-    pull = np.convolve(np.convolve(zero_filled, a)[:length], a[::-1])[order:]
-    overhang = np.convolve(zero_filled[: order + 1], a[::-1])[:order]
-    pull[: order + 1] -= np.convolve(padded(overhang, order + 1), a)[order:]
+    def expect(self, zero_filled: Array, a: Array) -> tuple[Array, Array]:
+        """Condition the missing samples on the observed ones, under the autoregression ``a``.
 
-    band = int((np.searchsorted(missing, missing + order, "right") - np.arange(len(missing))).max())
-    width = max(band, 32)
-    blocks = [missing[start : start + width] for start in range(0, len(missing), width)]
-    inverses: list[Array] = []
-    gains: list[Array] = []
-    right_sides: list[Array] = []
-    for index, block in enumerate(blocks):
-        pivot, right = precision(block, block), -pull[block]
-        if index:
-            coupling = precision(blocks[index - 1], block)
-            gains.append(inverses[-1] @ coupling)
-            pivot, right = pivot - coupling.T @ gains[-1], right - gains[-1].T @ right_sides[-1]
-        inverses.append(np.linalg.inv(pivot))
-        right_sides.append(right)
+        With Λ the record's precision matrix, they have the covariance Λₘₘ⁻¹ and the mean
+        −Λₘₘ⁻¹ (Λx)ₘ. Returns the completed record, and the sums by lag of those covariances,
+        over ρ².
+        """
+        order, pull = self.order, _times_precision(zero_filled, a)
+        # partial[d, i] = a[0] a[d] + … + a[i] a[i+d] gives Λ, ends included.
+        partial = np.vstack([np.cumsum(hankel(a) * a, axis=1), np.zeros(order + 1)])
+        interior = partial[:, order].copy()
 
-    values, uncertainty = zero_filled.copy(), np.zeros(order + 2)
-    later = inverses[-1]
-    for index in reversed(range(len(blocks))):
-        block, covariance = blocks[index], inverses[index]
-        values[block] = covariance @ right_sides[index]
-        if index < len(gains):
-            values[block] -= gains[index] @ values[blocks[index + 1]]
-            cross = -gains[index] @ later
-            covariance = covariance - cross @ gains[index].T
-            uncertainty += _sum_by_lag(cross, block, blocks[index + 1], order)
-        uncertainty += _sum_by_lag(covariance, block, block, order)
-        later = covariance
-    return values, uncertainty[:-1]
+        # 1. Eliminate forwards. Each block keeps its pivot's inverse, and its gain to the next.
+        eliminated = []
+        carried: Any = 0.0
+        pushed: Any = 0.0
+        for block, columns, lags in zip(self.blocks, self.columns, self.lags):
+            if block[0] >= order and columns[-1] < self.length - order:
+                rows = interior.take(lags)
+            else:
+                early, late = np.minimum.outer(block, columns), np.maximum.outer(block, columns)
+                rows = partial[lags, np.minimum(early, order)] - interior[lags]
+                rows += partial[lags, np.minimum(self.length - 1 - late, order)]
+            coupling, right = rows[:, len(block) :], -pull[block] - pushed
+            inverse = _inverse(rows[:, : len(block)] - carried)
+            gain = inverse @ coupling
+            carried, pushed = coupling.T @ gain, right @ gain
+            eliminated.append((inverse, gain, inverse @ right))
+
+        # 2. Substitute backwards, for the means and for the two diagonals of blocks of Λₘₘ⁻¹.
+        values, sums = zero_filled.copy(), np.zeros(order + 2)
+        mean, covariance = np.zeros(0), np.zeros((0, 0))
+        for block, lags in zip(reversed(self.blocks), reversed(self.lags)):
+            inverse, gain, solved = eliminated.pop()
+            cross = gain @ covariance
+            values[block] = mean = solved - gain @ mean
+            covariance = inverse + cross @ gain.T
+            # A block on the diagonal holds each pair twice; the one beside it, once.
+            sums += np.bincount(
+                lags.ravel(), np.concatenate([covariance, -2 * cross], axis=1).ravel(), order + 2
+            )
+        sums[1:] /= 2
+        return values, sums[:-1]
 
 
-def _sum_by_lag(covariance: Array, rows: Array, columns: Array, order: int) -> Array:
-    """Sum the entries at each lag 0 … order; the rest fall into one more bin."""
-    lag = columns - rows[:, None]
-    lag[(lag < 0) | (lag > order)] = order + 1
-    return np.bincount(lag.ravel(), covariance.ravel(), order + 2)
+def _inverse(pivot: Array) -> Array:
+    """Invert a positive definite matrix, by Cholesky's method unless rounding forbids it."""
+    factor, failed = lapack.dpotrf(pivot)
+    if failed or len(pivot) >= LARGE:
+        return np.linalg.inv(pivot)
+    root = lapack.dtrtri(factor, overwrite_c=True)[0]
+    return root @ root.T
+
+
+def _times_precision(x: Array, a: Array) -> Array:
+    """Return Λx, by Gohberg and Semencul's Λ = A′A − BB′, where B reaches only the first rows."""
+    order, taps = len(a) - 1, np.trim_zeros(a, "b")
+    product = np.convolve(np.convolve(x, taps)[: len(x)], taps[::-1])[len(taps) - 1 :]
+    overhang = np.convolve(x[: order + 1], a[::-1])[:order]
+    product[: order + 1] -= np.convolve(padded(overhang, order + 1), a)[order:]
+    return product

@@ -9,7 +9,8 @@ from skcee._common import Array
 from skcee._realization.polynomials import padded
 
 CHUNK = 1 << 16  # Samples handled at once, so that temporaries stay in the cache.
-_MOST_DIRECT_LAGS = 96
+_MOST_DIRECT_LAGS = 96  # Past this, transforms take less time than a dot product a lag.
+_LONGEST_DOT = 8192  # A longer one would wake the workers of a threaded BLAS.
 
 
 class LagProducts(NamedTuple):
@@ -22,23 +23,32 @@ class LagProducts(NamedTuple):
     edges: Array
 
     @classmethod
-    def of(cls, records: Array, last_lag: int) -> "LagProducts":
-        """Summarise complete records, one a row."""
-        sums = np.array([lag_sums(x, last_lag) for x in records])
-        ends = (records[:, : last_lag + 1], records[:, : -last_lag - 2 : -1])
-        return cls(sums, np.stack(ends, axis=1))
+    def of(cls, records: Array, last_lag: int, lengths: Array | None = None) -> "LagProducts":
+        """Summarise complete records, one a row, padded with zeros after their ``lengths``."""
+        size = last_lag + 1
+        edges = np.empty((len(records), 2, size))
+        edges[:, 0] = padded(records, size)
+        if lengths is None or lengths.min() == records.shape[1]:
+            edges[:, 1] = padded(records[:, ::-1], size)
+        else:
+            back = lengths[:, None] - 1 - np.arange(size)
+            edges[:, 1] = np.take_along_axis(records, np.maximum(back, 0), axis=1) * (back >= 0)
+        return cls(lag_sums(records, last_lag), edges)
 
 
-def lag_sums(x: Array, last_lag: int) -> Array:
-    """Return Σ x[t] x[t+k] for k = 0 … ``last_lag``."""
-    sums = np.zeros(last_lag + 1)
-    if last_lag <= _MOST_DIRECT_LAGS:
-        # Short dot products also keep a threaded BLAS from waking its workers.
-        for start in range(0, len(x), 8192):
-            block = x[start : start + 8192]
-            sums += np.correlate(padded(x[start:], len(block) + last_lag), block)
-        return sums
+def lag_sums(records: Array, last_lag: int) -> Array:
+    """Return Σ x[t] x[t+k] of each row, for k = 0 … ``last_lag``."""
+    if last_lag > _MOST_DIRECT_LAGS:
+        return np.array([_by_transform(x, last_lag) for x in records])
+    sums = np.zeros((len(records), last_lag + 1))
+    for start in range(0, records.shape[1], _LONGEST_DOT):
+        blocks = np.ascontiguousarray(records[:, start : start + _LONGEST_DOT])
+        longer = padded(records[:, start:], blocks.shape[1] + last_lag)
+        sums += [np.correlate(*pair) for pair in zip(longer, blocks)]
+    return sums
 
+
+def _by_transform(x: Array, last_lag: int) -> Array:
     # Each block meets itself and its successor, which in a transform of twice the block's
     # length is a shift by half: a sign on every other bin.
     width = fft.next_fast_len(last_lag, real=True)

@@ -1,193 +1,185 @@
-"""The Gaussian likelihood of one record under many models, with Gauss–Newton derivatives.
+"""The Gaussian likelihood of records under many models, with Gauss–Newton derivatives.
 
-A search asks for many of these and never for the innovations themselves, so each kind of record
-takes its own shortcut past the Kalman filter. The noise variance is profiled out: what is measured
+A search asks for many of these and never for the innovations themselves, so it takes shortcuts
+past the Kalman filter. The noise variance is profiled out: what is measured
 is how well σ/a predicts.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import lapack, matmul_toeplitz
-from scipy.signal import lfilter
+from scipy import fft
 
 from skcee._common import Array
 from skcee._realization.moments import state_covariance
-from skcee._realization.polynomials import (
-    convolution_matrix,
-    padded,
-    solve_each,
-    symmetrizer,
-    windows,
-)
-from skcee._signals.innovations import impulse_response
+from skcee._realization.polynomials import apply, padded, solve_each, windows
+from skcee._signals.recursions import divide, multiply
+
+_MOST_ENTRIES = 1 << 17  # Of lagged copies at once, so that they stay in the cache.
+_SHORT_RECORD = 1024  # Up to here, finding where a transient ends saves nothing.
+_TRICKLE = 1e-100  # Keeps a decaying response out of the subnormal numbers, which are slow.
 
 
-class Model(NamedTuple):
-    """A filter σ/a, with ``b`` for unit noise variance; ``sigma`` may be shorter than ``a``."""
+class Models(NamedTuple):
+    """Filters σ/a with ``b`` for unit noise, (C, n + 1) each and zero past their own orders."""
 
     sigma: Array
     a: Array
     b: Array
+    order: Array
+    n_zeros: Array
+
+    def take(self, chosen: Any) -> "Models":
+        """Return some of the filters."""
+        return Models(*(field[chosen] for field in self))
+
+    @property
+    def short_sigma(self) -> Array:
+        """σ without the columns that are zero throughout."""
+        return self.sigma[:, : self.n_zeros.max() + 1]
 
 
 class Evaluation(NamedTuple):
-    """How well a model predicts a record of N samples.
+    """How well each model predicts its record of N samples.
 
     ``variance`` is the best noise variance, and ``deviance`` is −2 log L there, less
-    N (1 + log 2π). ``derivatives`` takes da/dσ and returns the gradient and the Hessian of
-    ``deviance / N`` in σ.
+    N (1 + log 2π). ``derivatives`` takes the positions of some models and their da/dσ,
+    (C, n + 1, q), and returns the gradients and the Hessians of ``deviance / N`` in σ₁ … σ_q.
     """
 
-    variance: float
-    deviance: float
-    derivatives: Callable[[Array], tuple[Array, Array]]
+    variance: Array
+    deviance: Array
+    derivatives: Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Likelihood(Protocol):
-    """What a search needs of a record."""
+    """What a search needs of a stack of records: model i is measured on record ``rows[i]``."""
 
-    def __call__(self, model: Model) -> Evaluation: ...
-
-
-def _profiled(count: int, squares: float, log_determinant: float) -> tuple[float, float]:
-    if not squares > 0:
-        return np.nan, np.inf
-    return squares / count, float(count * np.log(squares / count) + log_determinant)
+    def __call__(self, rows: Array, models: Models) -> Evaluation: ...
 
 
-def _error_jacobian(sigma: Array, da: Array, x: Array, errors: Array) -> Array:
-    """Differentiate e = (a/σ) x in σ₁ … σ_q, with ``a`` following; one row a coefficient."""
-    x_part, error_part = lfilter([1.0], sigma, (x, errors))
-    jacobian = da.T @ convolution_matrix(x_part, len(x), len(da)).T.copy()
-    jacobian -= convolution_matrix(error_part, len(x), len(sigma)).T[1:]
+def profiled(count: Any, squares: Any, log_determinant: Any) -> tuple[Array, Array]:
+    """Return the best noise variance and the deviance there, which is infinite on any failure."""
+    variance = np.where(squares > 0, squares / count, np.nan)
+    deviance = count * np.log(variance) + log_determinant
+    return variance, np.where(np.isfinite(deviance), deviance, np.inf)
+
+
+def _delayed(x: Array, count: int) -> Array:
+    """Return the view ``D[c, k, t] = x[c, t − k]`` for k below ``count``."""
+    length = x.shape[1]
+    return windows(padded(x, length + count - 1, count - 1), length)[:, ::-1]
+
+
+def _error_jacobian(x_part: Array, error_part: Array, da: Array) -> Array:
+    """Differentiate e = (a/σ) x in σ, with ``a`` following, from x/σ and e/σ: (C, q, T)."""
+    jacobian = da.transpose(0, 2, 1) @ _delayed(x_part, da.shape[1]).copy()
+    jacobian -= _delayed(error_part, da.shape[2] + 1)[:, 1:]
     return jacobian
 
 
+def _in_slices(function: Callable[[slice], tuple], count: int, entries: int) -> list[Array]:
+    step = max(1, _MOST_ENTRIES // entries)
+    parts = [function(slice(start, start + step)) for start in range(0, count, step)]
+    return list(parts[0]) if len(parts) == 1 else [np.concatenate(field) for field in zip(*parts)]
+
+
 class CompleteLikelihood:
-    """Exact: filters from rest, then integrates out the unknown initial state."""
+    """Exact: filters from rest, then integrates out the unknown initial state z.
 
-    def __init__(self, x: Array) -> None:
-        self.x = x
-
-    def __call__(self, model: Model) -> Evaluation:
-        sigma, a, _ = model
-        x, n = self.x, len(a) - 1
-        errors = np.convolve(x, a)[: len(x)] if len(sigma) == 1 else lfilter(a, sigma, x)
-        squares, log_determinant = float(errors @ errors), 0.0
-        if n:
-            reach = self._transient(sigma, n)
-            prior = state_covariance(*model)
-            system = prior @ (reach.T @ reach)
-            system.flat[:: n + 1] += 1
-            factor, _, posterior, _ = lapack.dgesv(system, prior)
-            log_determinant = np.log(np.abs(factor.diagonal())).sum()
-            head = errors[: len(reach)]
-            pull = head @ reach
-            state = posterior @ pull
-            squares -= pull @ state
-            head -= reach @ state
-
-        def derivatives(da: Array) -> tuple[Array, Array]:
-            # The determinant is left out: its slope is O(1) beside the errors' O(√N).
-            jacobian = _error_jacobian(sigma, da, x, errors)
-            absorbed = jacobian[:, : len(reach)] @ reach
-            curvature = jacobian @ jacobian.T - absorbed @ posterior @ absorbed.T
-            return 2 / squares * (jacobian @ errors), 2 / squares * curvature
-
-        return Evaluation(*_profiled(len(x), squares, log_determinant), derivatives)
-
-    def _transient(self, sigma: Array, n: int) -> Array:
-        """Return the errors' response to each component of the initial state, while it lasts."""
-        if len(sigma) == 1:
-            return np.eye(n)
-        length = min(len(self.x), 256 + 2 * n)
-        while True:
-            response = impulse_response(np.ones(1), sigma, length)
-            if length == len(self.x) or np.abs(response[-2 * n - 1 :]).max() < 1e-6:
-                return convolution_matrix(response, length, n).copy()
-            length = min(len(self.x), 4 * length)
-
-
-class GappyLikelihood:
-    """Exact: one banded system gives the missing samples and the determinant together.
-
-    With w = a(z)x, whose covariance Ω is banded (Ansley's method), and Z the columns of a(z) at
-    the gaps, the system is [[Ω, Z], [Z′, 0]], its unknowns interleaved in time.
+    The errors from rest are e + R′z, where row k of R is the impulse response of 1/σ delayed by k.
+    With P the state's covariance, z has the posterior covariance V = (I + P R R′)⁻¹ P, and the
+    determinant is that of I + P R R′. ``x`` holds the records, padded with zeros.
     """
 
-    def __init__(self, x: Array) -> None:
-        gaps = np.isnan(x)
-        self.x, self.missing = np.nan_to_num(x), np.flatnonzero(gaps)
-        self.n_observed = len(x) - len(self.missing)
-        self.slot = np.arange(len(x)) + np.cumsum(gaps)  # A gap's unknown sits just before its row.
+    def __init__(self, x: Array, lengths: Array) -> None:
+        self.x, self.lengths = x, lengths
+        is_ragged = lengths.min() < x.shape[1]
+        self.inside = np.arange(x.shape[1]) < lengths[:, None] if is_ragged else None
 
-    def __call__(self, model: Model) -> Evaluation:
-        variance, deviance, fill = self._solve(model)
+    def __call__(self, rows: Array, models: Models) -> Evaluation:
+        entries = models.a.shape[1] * self.x.shape[1]
+        with np.errstate(all="ignore"):
+            squares, log_determinant, x_part, response, errors, posterior = _in_slices(
+                lambda part: self._filter(rows[part], models.take(part)), len(rows), entries
+            )
 
-        def derivatives(da: Array) -> tuple[Array, Array]:
-            completed = self.x.copy()
-            completed[self.missing] = fill
-            hessian = CompleteLikelihood(completed)(model).derivatives(da)[1]
-            # With gaps the determinant's slope is O(N), so difference the whole deviance.
-            gradient = np.empty(len(hessian))
-            for i, step in enumerate(1e-4 / np.sqrt(np.abs(hessian.diagonal()) + 1)):
-                sigma, a = padded(model.sigma, len(da)), model.a + step * da[:, i]
-                sigma[i + 1] += step
-                power = symmetrizer(sigma) @ sigma
-                b = solve_each(symmetrizer(a)[None], power[None, :, None])[0, :, 0]
-                gradient[i] = (self._solve(Model(sigma, a, b))[1] - deviance) / step
-            return gradient / self.n_observed, hessian
+        def derivatives(chosen: Array, da: Array) -> tuple[Array, Array]:
+            def differentiate(part: slice) -> tuple[Array, Array]:
+                # The determinant is left out: its slope is O(1) beside the errors' O(√N).
+                i = chosen[part]
+                error_part = divide(errors[i], models.take(i).short_sigma)
+                jacobian = _error_jacobian(x_part[i], error_part, da[part])
+                if self.inside is not None:
+                    jacobian *= self.inside[rows[i], None]
+                reach = self._reach(rows[i], response[i], da.shape[1] - 1)
+                absorbed = jacobian[:, :, : reach.shape[2]] @ reach.transpose(0, 2, 1)
+                curvature = jacobian @ jacobian.transpose(0, 2, 1)
+                curvature -= absorbed @ posterior[i] @ absorbed.transpose(0, 2, 1)
+                weight = 2 / squares[i, None]
+                return weight * apply(jacobian, errors[i]), weight[:, None] * curvature
 
-        return Evaluation(variance, deviance, derivatives)
+            gradient, hessian = _in_slices(differentiate, len(chosen), entries)
+            return gradient, hessian
 
-    def _solve(self, model: Model) -> tuple[float, float, Array]:
-        a, length, n, slot = model.a, len(self.x), len(model.a) - 1, self.slot
-        sigma, lags = padded(model.sigma, n + 1), np.arange(n + 1)
-        entries = np.empty((length + len(self.missing), n + 1))
-        entries[:length], entries[length:] = np.correlate(sigma, sigma, "full")[n:], a
-        if n:
-            start = convolution_matrix(sigma, 2 * n, 2 * n)
-            corner = start[:n] @ start.T
-            corner[:, :n] += state_covariance(*model)
-            entries[:n] = corner[lags[:n, None], lags[:n, None] + lags]
+        return Evaluation(*profiled(self.lengths[rows], squares, log_determinant), derivatives)
 
-        # Entries past the end of the record land in spare columns, which are cut off.
-        size, gap_slot = len(entries), slot[self.missing] - 1
-        later = windows(np.concatenate([slot, size + lags[:n]]), n + 1)
-        rows = np.vstack([later, later[self.missing]])
-        columns = np.concatenate([slot, gap_slot])[:, None]
-        entries[rows >= size] = 0
-        offsets = rows - columns
-        width = int(offsets.max())
-        band = np.zeros((size + n, 3 * width + 1))
-        band.ravel()[columns * band.shape[1] + (2 * width + offsets)] = entries
-        band.ravel()[rows * band.shape[1] + (2 * width - offsets)] = entries
+    def _filter(self, rows: Array, models: Models) -> tuple[Array, ...]:
+        n = models.a.shape[1] - 1
+        inputs = np.empty((2, len(rows), self.x.shape[1]))
+        inputs[0], inputs[1], inputs[1, :, 0] = self.x[rows], _TRICKLE, 1
+        x_part, response = divide(inputs, models.short_sigma)
+        errors = multiply(models.a, x_part)
+        if self.inside is not None:
+            errors *= self.inside[rows]
+        squares = np.einsum("ct,ct->c", errors, errors)
+        if not n:
+            return squares, 0 * squares, x_part, response, errors, np.zeros((len(rows), 0, 0))
 
-        right = np.zeros(size)
-        right[slot] = np.convolve(self.x, a)[:length]
-        factor, _, solution, singular = lapack.dgbsv(width, width, band[:size].T, right, True)
-        if singular:
-            return np.nan, np.inf, solution[gap_slot]
-        log_determinant = np.log(np.abs(factor[2 * width])).sum()
-        return *_profiled(self.n_observed, right @ solution, log_determinant), -solution[gap_slot]
+        reach, prior = self._reach(rows, response, n), state_covariance(*models[:3])
+        system = prior @ (reach @ reach.transpose(0, 2, 1)) + np.eye(n)
+        posterior, head = solve_each(system, prior), errors[:, : reach.shape[2]]
+        pull = apply(reach, head)
+        state = apply(posterior, pull)
+        squares -= (pull * state).sum(axis=1)
+        head -= (state[:, None] @ reach)[:, 0]
+        return squares, np.linalg.slogdet(system)[1], x_part, response, errors, posterior
+
+    def _reach(self, rows: Array, response: Array, n: int) -> Array:
+        """Return R, (C, n, T), for as long as it lasts."""
+        if response.shape[1] > _SHORT_RECORD:
+            alive = np.flatnonzero(np.abs(response).max(axis=0) > 1e-15)
+            response = response[:, : int(alive.max(initial=0)) + 1 + n]
+        reach = _delayed(response, n)
+        if self.inside is None:
+            return reach.copy()
+        return reach * self.inside[rows, None, : reach.shape[2]]
 
 
 class LongLikelihood:
-    """For a long record: the mean squared error of the model's predictor, from many lags alone."""
+    """For long records: the mean squared error of each model's predictor, from many lags alone."""
 
-    def __init__(self, correlations: Array, n_observed: int) -> None:
-        self.correlations, self.n_observed = correlations, n_observed
+    def __init__(self, correlations: Array, n_observed: Array) -> None:
+        self.n_lags, self.n_observed = correlations.shape[1], n_observed
+        # The Toeplitz matrix of the lags, embedded in a circulant.
+        self.size = fft.next_fast_len(2 * self.n_lags, real=True)
+        self.spectra = 2 * fft.rfft(correlations, self.size).real - correlations[:, :1]
 
-    def __call__(self, model: Model) -> Evaluation:
-        whitener = impulse_response(model.a, model.sigma, len(self.correlations))
-        weighted = matmul_toeplitz(self.correlations, whitener)
-        variance = float(whitener @ weighted)
+    def _weighted(self, rows: Array, vectors: Array) -> Array:
+        product = fft.rfft(vectors, self.size) * self.spectra[rows, None]
+        return fft.irfft(product, self.size)[..., : self.n_lags]
 
-        def derivatives(da: Array) -> tuple[Array, Array]:
-            jacobian = _error_jacobian(model.sigma, da, np.eye(1, len(whitener))[0], whitener)
-            curvature = jacobian @ matmul_toeplitz(self.correlations, jacobian.T)
-            return 2 / variance * (jacobian @ weighted), 2 / variance * curvature
+    def __call__(self, rows: Array, models: Models) -> Evaluation:
+        whitener = divide(padded(models.a, self.n_lags), models.short_sigma)
+        weighted = self._weighted(rows, whitener[:, None])[:, 0]
+        variance, counts = (whitener * weighted).sum(axis=1), self.n_observed[rows]
 
-        return Evaluation(*_profiled(self.n_observed, self.n_observed * variance, 0.0), derivatives)
+        def derivatives(chosen: Array, da: Array) -> tuple[Array, Array]:
+            inputs = np.array([padded(np.ones((len(chosen), 1)), self.n_lags), whitener[chosen]])
+            x_part, error_part = divide(inputs, models.take(chosen).short_sigma)
+            jacobian, weight = _error_jacobian(x_part, error_part, da), 2 / variance[chosen, None]
+            curvature = jacobian @ self._weighted(rows[chosen], jacobian).transpose(0, 2, 1)
+            return weight * apply(jacobian, weighted[chosen]), weight[:, None] * curvature
+
+        return Evaluation(*profiled(counts, counts * variance, 0.0), derivatives)

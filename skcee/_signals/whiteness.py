@@ -1,4 +1,4 @@
-"""Whether innovations look like white noise."""
+"""Whether innovations look like white noise. One series a row; NaN is a missing sample."""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -6,25 +6,29 @@ from scipy.special import chdtrc
 from skcee._common import Array
 from skcee._signals.lag_products import lag_sums
 
+_FREE_LAGS = 20  # Beyond the parameters: the usual number of degrees of freedom.
+
 
 def autocorrelations(innovations: Array, last_lag: int) -> tuple[Array, Array]:
     """Return the autocorrelations at lags 1 … ``last_lag``, and the observed pairs behind each."""
     observed = ~np.isnan(innovations)
-    centred = innovations - innovations.sum(where=observed) / max(observed.sum(), 1)
-    if observed.all():
-        pairs = np.maximum(len(centred) - np.arange(last_lag + 1.0), 0)
-    else:
-        centred[~observed] = 0
-        pairs = np.rint(lag_sums(observed.astype(float), last_lag))
+    counts = observed.sum(axis=1, keepdims=True)
+    centred = np.where(observed, innovations, 0)
+    centred -= centred.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
+    pairs = np.maximum(counts - np.arange(last_lag + 1.0), 0)
+    if (gappy := np.flatnonzero(counts[:, 0] < innovations.shape[1])).size:
+        centred *= observed
+        pairs[gappy] = np.rint(lag_sums(observed[gappy].astype(float), last_lag))
     sums = lag_sums(centred, last_lag)
-    return sums[1:] / (sums[0] or np.nan), pairs[1:]
+    return sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.nan), pairs[:, 1:]
 
 
-def ljung_box(innovations: Array, n_parameters: int) -> tuple[int, float, float]:
+def ljung_box(innovations: Array, n_parameters: Array) -> tuple[Array, Array, Array]:
     """Return the Ljung–Box test's lags, statistic and p-value; NaN if there is nothing to test."""
-    count = int((~np.isnan(innovations)).sum())
-    lags = min(n_parameters + 20, count // 2)
-    correlations, pairs = autocorrelations(innovations, lags)
-    statistic = float(count * (count + 2) * (correlations**2 / np.maximum(pairs, 1)).sum())
-    freedom = int((pairs > 0).sum()) - n_parameters
-    return lags, statistic, float(chdtrc(freedom, statistic)) if freedom > 0 else np.nan
+    counts = (~np.isnan(innovations)).sum(axis=1)
+    lags = np.minimum(n_parameters + _FREE_LAGS, counts // 2)
+    correlations, pairs = autocorrelations(innovations, int(lags.max()))
+    is_used = np.arange(pairs.shape[1]) < lags[:, None]
+    statistic = counts * (counts + 2.0) * (correlations**2 / np.maximum(pairs, 1) * is_used).sum(1)
+    freedom = ((pairs > 0) & is_used).sum(axis=1) - n_parameters
+    return lags, statistic, np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), statistic), np.nan)

@@ -1,13 +1,17 @@
 """Parameters, labels and time steps as plain data, and back, running no code from it."""
 
 import datetime
+import importlib.util
 import inspect
 import math
+import zoneinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn import model_selection
+
+_UNITS = ("s", "ms", "us", "ns")
 
 
 def encode(value: Any, *, strict: bool) -> Any:
@@ -44,6 +48,8 @@ def encode(value: Any, *, strict: bool) -> Any:
             return {"period": [value.ordinal, value.freqstr]}
         case datetime.date() if type(value) is datetime.date:
             return {"date": value.isoformat()}
+        case datetime.datetime() if type(value) is datetime.datetime:
+            return {"datetime": [encode(pd.Timestamp(value), strict=strict)]}
         case pd.MultiIndex():
             return {"multi_index": [each(value), each(value.names)]}
         case pd.Index():
@@ -82,21 +88,22 @@ def decode(data: Any) -> Any:
             return range(start, stop, step)
         case "array", [str(dtype), values] if np.dtype(dtype).kind in "biufc":
             return np.array(decode(values), dtype=dtype)
-        case "timestamp", [int(ticks), str(unit), zone]:
+        case "timestamp", [int(ticks), str(unit), str() | None as zone] if unit in _UNITS:
             stamp = pd.Timestamp(np.array(ticks, f"M8[{unit}]")[()])
-            return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(zone)
-        case "timedelta", [int(ticks), str(unit)]:
+            return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(_zone(zone))
+        case "timedelta", [int(ticks), str(unit)] if unit in _UNITS:
             return pd.Timedelta(np.array(ticks, f"m8[{unit}]")[()])
         case "period", [int(ordinal), str(freq)]:
             return pd.Period(ordinal=ordinal, freq=freq)
+        case "datetime", [stamp]:
+            return decode(stamp).to_pydatetime()
         case "date", str():
             return datetime.date.fromisoformat(body)
-        case "multi_index", [labels, names]:
-            return pd.MultiIndex.from_tuples(decode(labels), names=decode(names))
-        case "index", [labels, dtype, name]:
-            index = pd.Index(decode(labels), dtype=dtype, name=decode(name), tupleize_cols=False)
-            # pandas 2 infers nanoseconds from any timestamps.
-            return index.as_unit(decode(labels[0]).unit) if hasattr(index, "as_unit") else index
+        case "multi_index", [list(labels), list(names)]:
+            levels = [_index(list(level), None, None) for level in zip(*decode(labels))]
+            return pd.MultiIndex.from_arrays(levels, names=decode(names))
+        case "index", [list(labels), str() | None as dtype, name]:
+            return _index(decode(labels), dtype, decode(name))
         case "offset", [str(name), dict(arguments)] if name in pd.offsets.__all__:
             return getattr(pd.offsets, name)(**{key: decode(v) for key, v in arguments.items()})
         case "splitter", [str(name), dict(arguments)] if splitter := _splitter_class(name):
@@ -106,9 +113,34 @@ def decode(data: Any) -> Any:
     raise ValueError(f"unknown kind of value {tag!r}")
 
 
+def _index(labels: list[Any], dtype: str | None, name: Any) -> pd.Index:
+    if dtype is not None and np.dtype(dtype).kind not in "biufO":
+        raise ValueError(f"{dtype!r} is not a type of label")
+    kinds = {type(label) for label in labels}
+    if dtype is None and kinds in ({pd.Timestamp}, {pd.Timedelta}):
+        # From ticks, because pandas 2 would read any timestamps as nanoseconds.
+        index = pd.Index(np.array([label.asm8 for label in labels]), name=name)
+        zone = getattr(labels[0], "tz", None)
+        return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+    return pd.Index(labels, dtype=dtype, name=name, tupleize_cols=False)
+
+
 def _splitter_class(name: str) -> type | None:
     found = vars(model_selection).get(name)
     return found if isinstance(found, type) and hasattr(found, "get_n_splits") else None
+
+
+def _zone(name: str) -> Any:
+    """Undo :func:`_zone_name`. A bare name gets whichever library this pandas prefers."""
+    library, _, key = name.partition("/")
+    if library == "zoneinfo":
+        return zoneinfo.ZoneInfo(key)
+    if library == "pytz":
+        is_installed = importlib.util.find_spec("pytz") is not None
+        return importlib.import_module("pytz").timezone(key) if is_installed else key
+    if library == "dateutil" and (key.startswith("/") or ".." in key):
+        raise ValueError(f"{name!r} is a path, not a time zone")
+    return name
 
 
 def _zone_name(zone: datetime.tzinfo | None) -> str | None:
@@ -117,19 +149,29 @@ def _zone_name(zone: datetime.tzinfo | None) -> str | None:
     _, is_dateutil, path = repr(zone).partition("zoneinfo/")  # It keeps only its file's name.
     if is_dateutil and type(zone).__module__.startswith("dateutil"):
         return "dateutil/" + path.rstrip("')")
-    name, offset = getattr(zone, "key", None) or getattr(zone, "zone", None), zone.utcoffset(None)
-    return name or (None if offset is None else str(datetime.timezone(offset)))
+    for library, attribute in (("zoneinfo", "key"), ("pytz", "zone")):
+        if getattr(zone, attribute, None):
+            return f"{library}/{getattr(zone, attribute)}"
+    offset = zone.utcoffset(None)
+    return None if offset is None else str(datetime.timezone(offset))
 
 
 def _offset_arguments(offset: pd.offsets.BaseOffset) -> dict[str, Any] | None:
     """Return what rebuilds an offset. Its alias would not do: aliases change between versions."""
     arguments = {"n": offset.n, "normalize": offset.normalize}
     for name, value in offset.kwds.items():
+        # The calendar is what counts: a weekmask or holidays given beside it are ignored.
         if name == "holidays":
-            arguments[name] = [str(day) for day in value]
+            arguments[name] = [str(day) for day in offset.calendar.holidays]
+        elif name == "weekmask":
+            is_own = (np.busdaycalendar(value).weekmask == offset.calendar.weekmask).all()
+            mask = "".join(str(int(day)) for day in offset.calendar.weekmask)
+            arguments[name] = value if is_own and isinstance(value, str) else mask
         elif name in ("start", "end"):
             arguments[name] = [moment.strftime("%H:%M") for moment in value]
         elif name != "calendar" and not (name == "offset" and not value):
             arguments[name] = value
     is_public = getattr(pd.offsets, type(offset).__name__, None) is type(offset)
-    return arguments if is_public and type(offset)(**arguments) == offset else None
+    # Equality looks at the weekmask as it was given, and not at the calendar.
+    is_same = is_public and ("weekmask" in arguments or type(offset)(**arguments) == offset)
+    return arguments if is_same else None

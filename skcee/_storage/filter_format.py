@@ -1,180 +1,122 @@
-"""The versioned state that JSON files and pickles share. docs/saved_models.md gives the format."""
+"""The models of a panel of series, as plain data."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from skcee._common import FORMAT_VERSION, Array, check_count, check_format_version, check_positive
-from skcee._labels.tables import Layout
-from skcee._labels.timeline import Timeline
+from skcee._common import Array, check_order, check_positive
+from skcee._realization.extension import CLEAN_MATCH
 from skcee._realization.filter import ShapingFilter
-from skcee._selection.fitting import Fit, Trial
-from skcee._selection.outcome import Diagnostics, FittedSeries, Outcome
-from skcee._signals.covariances import Estimate
-from skcee._signals.innovations import State
+from skcee._realization.moments import accurate_covariances
+from skcee._selection.results import NO_TRIALS, Diagnostics, Fits, Panel, Trials
+from skcee._selection.stacks import concatenate
+from skcee._signals.covariances import Estimates
+from skcee._signals.kalman import State
+from skcee._signals.predictor import Group, Predictor
+from skcee._storage.checks import covariance, covariance_data, finite, number, typed, whole
 from skcee._storage.codec import decode, encode
 
-FORMAT_NAME = "skcee.CovarianceExtensionFilter"
-FITTED_ATTRIBUTES = (
-    "order_",
-    "mean_",
-    "noise_variance_",
-    "covariances_",
-    "numerator_",
-    "denominator_",
-    "filters_",
-    "n_features_in_",
-    "feature_names_in_",
-)
-_OUTPUT_SETTING = "_sklearn_output_config"  # Where set_output keeps its choice; it has no getter.
 
-
-class Trained(NamedTuple):
-    """Everything that fitting learns. The estimator replaces it whole or not at all."""
-
-    series: list[FittedSeries]
-    layout: Layout
-    timeline: Timeline
-    feature_names: list[str] | None
-    searched: bool
-
-
-def to_state(estimator: Any, trained: Trained | None, *, strict: bool) -> dict[str, Any]:
-    """Return the state as plain data. ``strict`` is for JSON; a pickle can hold any object."""
-    parameters = estimator.get_params(deep=False)
-    state = {
-        "format": FORMAT_NAME,
-        "version": FORMAT_VERSION,
-        "parameters": {name: encode(value, strict=strict) for name, value in parameters.items()},
-        "output": vars(estimator).get(_OUTPUT_SETTING, {}).get("transform"),
-        "fitted": None,
-    }
-    if not strict:
-        known = {*parameters, *FITTED_ATTRIBUTES, "_trained", _OUTPUT_SETTING}
-        state["attributes"] = {k: value for k, value in vars(estimator).items() if k not in known}
-    if trained is not None:
-        state["fitted"] = {
-            "is_1d": trained.layout.is_1d,
-            "labels": encode(trained.layout.labels, strict=strict),
-            "feature_names": trained.feature_names,
-            "last_row": encode(trained.timeline.last, strict=strict),
-            "step": encode(trained.timeline.step, strict=strict),
-            "searched": trained.searched,
-            "series": [_series_state(series) for series in trained.series],
+def encode_panel(panel: Panel) -> list[dict[str, Any]]:
+    """Return one object a series."""
+    fits, trials = panel.fits, panel.trials
+    origins = encode_origins(panel.predictor)
+    firsts = np.searchsorted(trials.series, np.arange(len(origins) + 1))
+    return [
+        {
+            "mean": fits.mean[i].item(),
+            "numerator": fits.sigma[i, : order + 1].tolist(),
+            "denominator": fits.a[i, : order + 1].tolist(),
+            "noise_variance": fits.noise_variance[i].item(),
+            "variance": fits.estimates.variance[i].item(),
+            "correlations": fits.estimates.correlations[i, : order + 1].tolist(),
+            "is_constant": fits.estimates.is_constant[i].item(),
+            "noise_floor": fits.estimates.noise_floor[i].item(),
+            "unsettled": fits.estimates.unsettled[i].item(),
+            "covariance_error": fits.miss[i].item(),
+            "n_parameters": fits.n_parameters[i].item(),
+            **origins[i],
+            "diagnostics": encode([field[i] for field in panel.diagnostics], strict=True),
+            "candidates": [_encode_trial(trials, j) for j in range(firsts[i], firsts[i + 1])],
         }
-    return state
+        for i, order in enumerate(fits.order.tolist())
+    ]
 
 
-def _series_state(series: FittedSeries) -> dict[str, Any]:
-    fit, (origin, diagnostics) = series.fit, series.outcome
+def encode_origins(predictor: Predictor) -> dict[int, dict[str, Any]]:
+    """Return each series' forecast origin."""
     return {
-        "mean": fit.mean,
-        "numerator": fit.filter.numerator.tolist(),
-        "denominator": fit.filter.denominator.tolist(),
-        "noise_variance": fit.filter.noise_variance,
-        "variance": fit.estimate.variance,
-        "correlations": fit.estimate.correlations.tolist(),
-        "is_constant": fit.estimate.is_constant,
-        "noise_floor": fit.estimate.noise_floor,
-        "unsettled": fit.estimate.unsettled,
-        "covariance_error": fit.miss,
-        "n_parameters": fit.n_parameters,
-        "state_mean": origin.mean.tolist(),
-        "state_root": origin.root.T.tolist(),
-        "diagnostics": encode(list(diagnostics), strict=True),
-        "candidates": [
-            encode(list(trial._replace(numerator=trial.numerator.tolist())), strict=True)
-            for trial in fit.trials
-        ],
+        row: {"state_mean": mean.tolist(), "state_covariance": covariance_data(matrix)}
+        for group in predictor.groups
+        for row, mean, matrix in zip(group.rows.tolist(), *group.state(True))
     }
 
 
-def from_state(estimator: Any, state: Any, *, strict: bool) -> Trained | None:
-    """Check a state, give a new estimator its settings, and return what was learnt."""
-    if not isinstance(state, dict) or state.get("format") != FORMAT_NAME:
-        raise ValueError("This is not a saved skcee model. Load a file that `save` wrote.")
-    check_format_version(state.get("version"))
-    try:
-        parameters = {name: decode(value) for name, value in state["parameters"].items()}
-        if strict:
-            estimator.set_params(**parameters)
-        else:
-            vars(estimator).update(parameters, **state["attributes"])
-        if state["output"] is not None:
-            estimator.set_output(transform=_typed(state["output"], str, "output"))
-        return None if state["fitted"] is None else _trained(state["fitted"])
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise ValueError(f"The saved model is damaged: {cause}. Restore it, or refit.") from error
+def with_origins(groups: list[Group], items: list[dict[str, Any]]) -> Predictor:
+    """Undo :func:`encode_origins`."""
 
-
-def _trained(data: dict[str, Any]) -> Trained:
-    series = [_series(item) for item in data["series"]]
-    layout = Layout(_typed(data["is_1d"], bool, "is_1d"), decode(data["labels"]))
-    timeline = Timeline(decode(data["last_row"]), decode(data["step"]))
-    names = data["feature_names"]
-    if not series or (layout.is_1d and len(series) > 1):
-        raise ValueError(f"it holds {len(series)} series")
-    if layout.labels is not None and len(_typed(layout.labels, pd.Index, "labels")) != len(series):
-        raise ValueError("there is not one label a series")
-    if names is not None and [type(n) for n in _typed(names, list, "names")] != [str] * len(series):
-        raise ValueError("there is not one feature name a series")
-    future = timeline.future(2)
-    if not future[0] < future[1]:
-        raise ValueError("the time step does not run forward")
-    return Trained(series, layout, timeline, names, _typed(data["searched"], bool, "searched"))
-
-
-def _series(data: dict[str, Any]) -> FittedSeries:
-    size = len(data["denominator"])
-
-    def number(name: str) -> float:
-        return float(_finite(data[name], (), name))
-
-    sigma, a, correlations = (
-        _finite(data[name], (size,), name) for name in ("numerator", "denominator", "correlations")
-    )
-    model = ShapingFilter(sigma, a, number("noise_variance"))
-    estimate = Estimate(
-        check_positive(number("variance"), "variance"),
-        correlations,
-        _typed(data["is_constant"], bool, "is_constant"),
-        number("noise_floor"),
-        number("unsettled"),
-    )
-    miss = np.abs(model.covariances(size - 1) / estimate.variance - correlations).max()
-    if not miss <= 2 * number("covariance_error") + 1e-6:
-        raise ValueError("the filter does not match its covariances")
-
-    n_parameters = check_count(data["n_parameters"], "n_parameters")
-    trials = [
-        Trial(
-            str(family), int(order), int(count), _finite(p, (len(p),), "σ"), float(score), str(why)
+    def origin(group: Group) -> State:
+        n, own = group.filters.order, [items[row] for row in group.rows]
+        return State(
+            np.array([finite(item["state_mean"], (n,), "state_mean") for item in own]),
+            np.array([covariance(item["state_covariance"], n, "state_covariance") for item in own]),
         )
-        for family, order, count, p, score, why in decode(data["candidates"])
-    ]
-    fit = Fit(number("mean"), model, estimate, number("covariance_error"), n_parameters, trials)
-    columns = [_finite(column, (size - 1,), "state_root") for column in data["state_root"]]
-    root = np.array(columns).reshape(len(columns), size - 1).T.copy()
-    origin = State(_finite(data["state_mean"], (size - 1,), "state_mean"), root)
-    count, likelihood, lags, statistic, pvalue = decode(data["diagnostics"])
+
+    return Predictor([group._replace(origin=origin(group)) for group in groups])
+
+
+def _encode_trial(trials: Trials, i: int) -> Any:
+    sigma = trials.sigma[i, : trials.n_zeros[i] + 1].tolist()
+    sizes = trials.order[i], trials.n_parameters[i]
+    return encode(
+        [trials.family[i], *sizes, sigma, trials.score[i], trials.failure[i]], strict=True
+    )
+
+
+def decode_panel(items: list[dict[str, Any]], searched: bool) -> Panel:
+    """Check and undo :func:`encode_panel`."""
+    for item in typed(items, list, "series"):  # Before any work that grows with them.
+        check_order(len(item["denominator"]) - 1, "its order")
+        for candidate in item["candidates"]:
+            check_order(len(candidate[3]) - 1, "a candidate's order")
+    if not items:
+        raise ValueError("it holds 0 series")
+    fits = concatenate([_decode_fit(item) for item in items])
+    trials = [_decode_trial(i, t) for i, item in enumerate(items) for t in item["candidates"]]
+    columns = zip(*(decode(item["diagnostics"]) for item in items), strict=True)
+    kinds = zip(columns, (int, float, int, float, float), strict=True)
     diagnostics = Diagnostics(
-        int(count), float(likelihood), int(lags), float(statistic), float(pvalue)
+        *(np.array([kind(v) for v in column], kind) for column, kind in kinds)
     )
-    return FittedSeries(fit, Outcome(origin, diagnostics))
+    predictor = with_origins(fits.groups(), items)
+    return Panel(fits, concatenate(trials or [NO_TRIALS]), diagnostics, predictor, searched)
 
 
-def _finite(values: Any, shape: tuple[int, ...], name: str) -> Array:
-    array = np.array(values)
-    if array.shape != shape or array.dtype.kind not in "if" or not np.isfinite(array).all():
-        raise ValueError(
-            f"{name} is not {f'{shape[0]} finite numbers' if shape else 'a finite number'}"
-        )
-    return array.astype(float)
+def _row(*values: Any) -> list[Array]:
+    return [np.array([value], object if isinstance(value, str) else None) for value in values]
 
 
-def _typed(value: Any, kind: type, name: str) -> Any:
-    if not isinstance(value, kind):
-        raise TypeError(f"{name} is not of type {kind.__name__}")
-    return value
+def _decode_fit(item: dict[str, Any]) -> Fits:
+    size = len(item["denominator"])
+    sigma, a, correlations = (
+        finite(item[name], (size,), name) for name in ("numerator", "denominator", "correlations")
+    )
+    noise = ShapingFilter(sigma, a, number(item, "noise_variance")).noise_variance
+    variance = check_positive(number(item, "variance"), "variance")
+    unit, miss = accurate_covariances(sigma[None], a[None], CLEAN_MATCH)[0], "covariance_error"
+    if not np.abs(noise * unit / variance - correlations).max() <= 2 * number(item, miss) + 1e-6:
+        raise ValueError("the filter does not match its covariances")
+    shortfalls = number(item, "noise_floor", 0), number(item, "unsettled", 0)
+    is_constant = typed(item["is_constant"], bool, "is_constant")
+    mean, order, *model = _row(number(item, "mean"), size - 1, sigma, a, noise, unit)
+    estimates = Estimates(*_row(variance, correlations, is_constant, *shortfalls))
+    counts = _row(number(item, miss), whole(item["n_parameters"], "n_parameters"))
+    return Fits._make([mean, order, *model, estimates, *counts])
+
+
+def _decode_trial(series: int, data: Any) -> Trials:
+    family, order, count, p, score, failure = decode(data)
+    sigma, sizes = finite(p, (len(p),), "σ"), (whole(order, "order"), whole(count, "count"))
+    if sigma[0] != 1:
+        raise ValueError("a candidate's σ does not start with 1")
+    return Trials(*_row(series, str(family), *sizes, len(p) - 1, sigma, float(score), str(failure)))

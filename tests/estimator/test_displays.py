@@ -16,7 +16,7 @@ from skcee import (
     ResidualDisplay,
     SpectrumDisplay,
 )
-from tests.estimator.indexes import REGULAR, N
+from tests.labels.indexes import REGULAR, N
 from tests.processes import KNOWN, simulate, with_gaps
 
 FRAME = pd.DataFrame({name: simulate(KNOWN[name], 1000) for name in ("arma11", "notch22")})

@@ -1,4 +1,4 @@
-"""Inputs that trip ARMA libraries. Those about the index are in test_labels.py."""
+"""Inputs that trip ARMA libraries. Those about the index are in tests/labels."""
 
 import pickle
 import warnings
@@ -33,7 +33,7 @@ def test_unit_roots(pole, order):
     assert np.mean((x - model.predict(x))[1:] ** 2) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:.*regularised")
+@pytest.mark.filterwarnings("ignore:.*(regularised|about every 2 rows)")
 @pytest.mark.parametrize("zeros", ["auto", "cv"])
 @pytest.mark.parametrize(
     "x",
@@ -225,7 +225,7 @@ def test_gaps_are_never_closed_up(marker):
 def test_an_empty_column_is_named_before_any_work(monkeypatch):
     X = np.random.default_rng(0).standard_normal((50, 1000))
     X[:, 997] = np.nan
-    monkeypatch.setattr(training, "fit_series", lambda *_: pytest.fail("The work began."))
+    monkeypatch.setattr(training, "fit_panel", lambda *_, **__: pytest.fail("The work began."))
     with pytest.raises(ValueError, match="Column 'c997' is all NaN"):
         fit(pd.DataFrame(X).add_prefix("c"))
 

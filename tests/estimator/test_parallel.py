@@ -89,3 +89,18 @@ def test_a_dask_cluster_gives_the_same_results():
     assert_allclose(model.forecast(3), local_model.forecast(3), atol=1e-10)
     assert_allclose(results["mean_test_score"], local_results["mean_test_score"], rtol=1e-12)
     assert np.isfinite(results["mean_test_score"]).all()
+
+
+@pytest.mark.parametrize("parameters", [{}, {"order": 2}, {"zeros": [0.5]}], ids=str)
+def test_a_column_gets_the_same_model_whatever_its_neighbours(parameters):
+    X = np.array([simulate(truth, 700, seed) for truth in KNOWN.values() for seed in range(4)]).T
+    X[:300, 1], X[500:, 6], X[20:, 9], X[:, 12] = np.nan, np.nan, np.nan, 1e9 * X[:, 12].cumsum()
+    X[:, 17] = with_gaps(X[:, 17])
+    together = CovarianceExtensionFilter(**parameters).fit(X)
+    forecasts, predictions = together.forecast(5), together.predict(X)
+    for column, (x, joint) in enumerate(zip(X.T, together.filters_)):
+        alone = CovarianceExtensionFilter(**parameters).fit(x)
+        assert_allclose(joint.numerator, alone.numerator_, atol=1e-7)
+        assert_allclose(joint.denominator, alone.denominator_, atol=1e-7)
+        assert_allclose(forecasts[:, column], alone.forecast(5), atol=1e-7 * np.nanstd(x))
+        assert_allclose(predictions[:, column], alone.predict(x), atol=1e-7 * np.nanstd(x))

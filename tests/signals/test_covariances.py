@@ -66,7 +66,8 @@ def test_the_e_step_equals_dense_conditioning():
     posterior = np.zeros_like(precision)
     posterior[np.ix_(lost, lost)] = np.linalg.inv(precision[np.ix_(lost, lost)])
     filled = np.nan_to_num(x)
-    values, uncertainty = gaps._expect(filled, np.flatnonzero(lost), model.denominator)
+    pattern = gaps.GapPattern(np.flatnonzero(lost), len(x), 3)
+    values, uncertainty = pattern.expect(filled, model.denominator)
     assert_allclose(values, filled - posterior @ precision @ filled, atol=1e-10)
     assert_allclose(uncertainty, [np.trace(posterior, k) for k in range(4)], rtol=1e-10)
 

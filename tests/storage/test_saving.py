@@ -15,7 +15,7 @@ from sklearn.model_selection import KFold, RepeatedKFold, TimeSeriesSplit
 import skcee
 from skcee import CovarianceExtensionFilter, solve_cee
 from tests import oracles
-from tests.estimator.indexes import REGULAR, N
+from tests.labels.indexes import REGULAR, N
 from tests.processes import KNOWN, pair, simulate, with_gaps
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -127,9 +127,8 @@ def test_pickles_name_only_public_paths():
     results = [solve_cee([1, 0.5]), skcee.positive_degree([1, 0.5])]
     data = pickle.dumps([model, model.filters_, results], protocol=2)
     names = {argument for op, argument, _ in pickletools.genops(data) if op.name == "GLOBAL"}
-    classes = ["CovarianceExtensionFilter", "ShapingFilter", "CEESolution", "PositiveDegree"]
-    assert names == {f"skcee {name}" for name in classes}
-    assert b"cskcee\nHankelRealization" in pickle.dumps(skcee.hankel_realization([1]), protocol=2)
+    assert names == {"skcee unpickled"}
+    assert b"skcee._" not in data + pickle.dumps(skcee.hankel_realization([1]))
 
 
 @pytest.mark.parametrize("name", ["version1.json", "version1.pickle", "version1.joblib"])
@@ -148,6 +147,11 @@ def test_version_1_files_still_open(name):
         expected = oracles.kalman_filter(fitted, FRAME[column], level).get_forecast(3)
         assert_allclose(mean[column], expected.predicted_mean + level, atol=1e-8)
         assert_allclose(std[column], expected.se_mean, atol=1e-8)
+
+
+def test_a_version_1_file_of_early_dates_opens():
+    index = CovarianceExtensionFilter.load(FIXTURES / "version1_from_1500.json").forecast(2).index
+    assert (index.year.tolist(), index.unit) == ([1560, 1561], "s")
 
 
 def test_a_version_1_solution_still_opens():
@@ -173,7 +177,7 @@ def test_a_file_rewritten_by_an_editor_opens(saved, encoding):
         (lambda text: b'{"a": 1}', "not a saved skcee model"),
         (lambda text: b"[1]", "not a saved skcee model"),
         (lambda text: pickle.dumps(skcee.ShapingFilter([1], [1], 1)), "looks like a pickle"),
-        (lambda text: text.replace(b'"version":1', b'"version":2'), "version 2.*Upgrade"),
+        (lambda text: text.replace(b'"version":2', b'"version":9'), "version 9.*Upgrade"),
         (lambda text: text.replace(b'"mean"', b'"average"'), "damaged: 'mean' is missing"),
         (lambda text: text.replace(b'"Hour"', b'"__class__"'), "damaged: unknown kind"),
     ],
@@ -194,7 +198,8 @@ def test_unreadable_files_are_refused(saved, damage, message):
         ("mean", "3", "mean is not a finite number"),
         ("mean", float("nan"), "mean is not a finite number"),
         ("state_mean", [0.0], "state_mean"),
-        ("state_root", [[1.0]], "state_root"),
+        ("state_covariance", [[1.0]], "state_covariance"),
+        ("state_covariance", [[1, 0], [0, -1]], "not a covariance matrix"),
     ],
 )
 def test_invalid_models_are_refused(saved, field, value, message):
@@ -208,7 +213,7 @@ def test_invalid_models_are_refused(saved, field, value, message):
 def test_a_newer_pickle_is_refused():
     for model in (CovarianceExtensionFilter(), KNOWN["arma11"], solve_cee([1])):
         with pytest.raises(ValueError, match="Upgrade"):
-            object.__new__(type(model)).__setstate__({**model.__getstate__(), "version": 2})
+            object.__new__(type(model)).__setstate__({**model.__getstate__(), "version": 9})
 
 
 def test_a_path_that_cannot_be_a_file_is_named(tmp_path):

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_series_equal
 
 from skcee import CovarianceExtensionFilter
-from tests.estimator.indexes import REGULAR, N
+from tests.labels.indexes import REGULAR, N
 from tests.processes import KNOWN, simulate
 
 RECORD = simulate(KNOWN["arma11"], N)

@@ -1,0 +1,105 @@
+"""Checks on the columns of a table: their names, and signs that the table is laid out wrongly."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+from skcee._common import warn
+from skcee._labels.clocks import TIME_INDEXES
+from skcee._labels.tables import Layout, Table
+
+
+def feature_names(layout: Layout) -> list[str] | None:
+    """Return what scikit-learn would record as ``feature_names_in_``, or a Series' name."""
+    columns = layout.columns
+    if columns is None:
+        return None
+    if layout.is_1d:
+        return [str(columns[0])] if layout.labels is not None and type(columns[0]) is str else None
+    probe = BaseEstimator()  # The real estimator must not change until its fit has succeeded.
+    validate_data(probe, _header(layout, len(columns)), skip_check_array=True)
+    return list(map(str, probe.feature_names_in_)) if hasattr(probe, "feature_names_in_") else None
+
+
+def check_columns(estimator: Any, fitted: Layout, table: Table, *, check_names: bool) -> None:
+    """Check that new data have the columns of the fit, in the same order."""
+    layout, expected = table.layout, estimator.n_features_in_
+    # One series is that series, whatever it is called this time.
+    if check_names and not (layout.is_1d or fitted.is_1d):
+        header = _header(layout, len(table.series))
+        validate_data(estimator, header, reset=False, skip_check_array=True)
+        if fitted.labels is not None and layout.labels is not None and expected > 1:
+            _check_labels(fitted.labels, layout.labels)
+    if len(table.series) != expected:
+        raise ValueError(
+            f"X has {len(table.series)} features, but {type(estimator).__name__} is expecting "
+            f"{expected} features as input. Reshape your data to one series a column; a "
+            "single row is X.iloc[[i]] or X.reshape(1, -1)."
+        )
+    if not table.series.shape[1]:
+        raise ValueError("X has 0 samples. Give at least 1 row.")
+
+
+def _header(layout: Layout, count: int) -> Any:
+    """Return a table with no rows that scikit-learn reads the same names from."""
+    empty = np.empty((0, count))
+    names = layout.names if layout.labels is None else layout.labels
+    return empty if names is None else pd.DataFrame(empty, columns=names)
+
+
+def _check_labels(fitted: pd.Index, given: pd.Index) -> None:
+    """Hold labels that are not text to the rule that scikit-learn has for text."""
+    if fitted.equals(given):
+        return
+    unseen, missing = given[~given.isin(fitted.tolist())], fitted[~fitted.isin(given.tolist())]
+    if not len(unseen) and not len(missing):
+        cause = "Feature names must be in the same order as they were in fit."
+    elif any(labels.equals(pd.RangeIndex(len(labels))) for labels in (fitted, given)):
+        return  # 0, 1, 2 … are the positions of a frame made from an array, not names.
+    else:
+        cause = (
+            f"Feature names unseen at fit time: {unseen[:5].tolist()}.\n"
+            f"Feature names seen at fit time, yet now missing: {missing[:5].tolist()}."
+        )
+    raise ValueError(
+        f"The feature names should match those that were passed during fit.\n{cause}\n"
+        "Select the columns of the fit, in its order."
+    )
+
+
+def warn_if_transposed(table: Table) -> None:
+    """Warn of a wide table whose rows, and not its columns, look like records in time."""
+    n_series, n_rows = table.series.shape
+    if n_series < 10 * n_rows or isinstance(table.rows, TIME_INDEXES):
+        return
+    # Under 20 rows is too short to be meant. Up to 256, a large montage, it takes evidence:
+    # neighbouring columns that are correlated, as neighbouring samples are.
+    if n_rows >= 20:
+        if n_rows > 256:
+            return
+        head = np.nan_to_num(table.series[:2000])
+        head = (head - head.mean(axis=0)) / (np.abs(head).max() or 1)
+        if abs((head[1:] * head[:-1]).sum()) <= 0.3 * (head * head).sum():
+            return
+    warn(
+        f"X is read as {n_series} series of {n_rows} samples each, because rows are time. If it "
+        f"holds {n_rows} channels of {n_series} samples, pass its transpose, X.T."
+    )
+
+
+def warn_if_upsampled(table: Table) -> None:
+    """Warn of series in which no two neighbouring rows are both observed."""
+    observed = ~np.isnan(table.series)
+    is_sparse = ~(observed[:, 1:] & observed[:, :-1]).any(axis=1)
+    for column in np.flatnonzero(is_sparse).tolist():
+        rows = np.flatnonzero(observed[column])
+        if len(rows) > 4:  # Fewer are apart by chance.
+            warn(
+                f"{table.layout.subject(column)} has a value only about every "
+                f"{np.median(np.diff(rows)):.0f} rows and never in two neighbouring rows, so the "
+                "data cannot show how one row follows another. Give it its own spacing, with "
+                "dropna(), or asfreq or resample to a coarser step."
+            )

@@ -1,0 +1,141 @@
+"""Checks that the rows of a table are one series, running forward in time."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from skcee._common import warn
+from skcee._labels.clocks import TIME_INDEXES
+
+_ISO_DATE = re.compile(r"\s*\d{4}([-/])\d\d(\1\d\d([T ]\d\d.*)?)?\s*")
+_PARTS_OF_A_DATE = re.compile("hour|minute|second|day|week|month|quarter|period|time", re.I)
+PIVOT = "Give each series a column, with X.pivot(index=<date>, columns=<id>, values=<value>)."
+
+
+def as_times(index: pd.Index) -> pd.Index:
+    """Return labels that are times, however they are stored, as one of pandas' time indexes."""
+    if isinstance(index, (*TIME_INDEXES, pd.MultiIndex)) or index.dtype.kind not in "OMm":
+        return index
+    if isinstance(index, pd.CategoricalIndex):
+        return as_times(pd.Index(np.asarray(index), name=index.name))
+    kind = pd.api.types.infer_dtype(index, skipna=True)
+    if kind.startswith("timedelta"):
+        return pd.TimedeltaIndex(index)
+    if kind not in ("date", "datetime", "datetime64"):
+        return index
+    is_zoned = index.dtype == object and not index.hasnans and getattr(index[-1], "tzinfo", None)
+    if is_zoned and len({str(label.tzinfo) for label in index}) > 1:
+        return _in_last_offset(index)
+    try:
+        return pd.DatetimeIndex(index)
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 assumes nanoseconds.
+        return pd.DatetimeIndex(np.array(index.tolist(), "M8[us]"), name=index.name)
+
+
+def _in_last_offset(index: pd.Index) -> pd.DatetimeIndex:
+    """Read stamps that each carry a UTC offset, as a zone's do after a trip through text."""
+    zone = datetime.timezone(index[-1].utcoffset())
+    walls = pd.DatetimeIndex([label.replace(tzinfo=None) for label in index], name=index.name)
+    if len(set(walls.time)) == 1:  # Daily or slower, by the wall clock.
+        return walls.tz_localize(zone)
+    return pd.to_datetime(index, utc=True).tz_convert(zone)
+
+
+def text_as_times(index: pd.Index) -> pd.DatetimeIndex | None:
+    """Parse text labels that all start with a year and a month; None for any others."""
+    if not (isinstance(index[0], str) and _ISO_DATE.fullmatch(index[0])):
+        return None
+    try:
+        text = pd.Index(np.asarray(index, dtype=object)).str.strip()
+        times = pd.to_datetime(text, format="ISO8601", utc=True).tz_localize(None)
+        days = pd.to_datetime(text.str[:10], format="ISO8601")
+    except (TypeError, ValueError):
+        return None
+    # Where the offset changes, daily rows are regular only by their dates.
+    return days if days.is_unique else times
+
+
+def check_order(index: pd.Index) -> None:
+    """Refuse times that are missing, repeated or out of order."""
+    if not isinstance(index, TIME_INDEXES):
+        return
+    if index.hasnans:
+        raise ValueError("The index has a missing date (NaT). Drop that row, or give it its date.")
+    if not index.is_unique:
+        raise ValueError(
+            f"The date {index[index.duplicated()][0]} is repeated. Keep one row a date, for "
+            f"instance with groupby(level=0).mean(). Or does the table hold several series? {PIVOT}"
+        )
+    if not index.is_monotonic_increasing:
+        problem = "reversed" if index.is_monotonic_decreasing else "not in increasing order"
+        raise ValueError(
+            f"The dates are {problem}, but rows must run forward in time. Use sort_index()."
+        )
+
+
+def check_levels(index: pd.MultiIndex) -> None:
+    """Refuse rows such as (id, date), which stack several series; let (year, month) pass."""
+    levels = [as_times(index.get_level_values(i)) for i in range(index.nlevels)]
+    levels = [level if (times := text_as_times(level)) is None else times for level in levels]
+    varying = [i for i, level in enumerate(levels) if level.nunique() > 1]
+    dated = [i for i in varying if isinstance(levels[i], TIME_INDEXES)]
+
+    def message(ids: list[int]) -> str:
+        names = [i if index.names[i] is None else index.names[i] for i in ids]
+        argument = names[0] if len(ids) == 1 else names
+        return (
+            f"one series for each value of the index level {names[0]!r}, and would be joined into "
+            f"one. Give each series a column, with X.unstack({argument!r})."
+        )
+
+    if any(levels[i].is_unique for i in dated):
+        check_order(next(levels[i] for i in dated if levels[i].is_unique))
+    elif dated:
+        others = [i for i in varying if i not in dated]
+        if not others and len(dated) == 1:
+            check_order(levels[dated[0]])
+        ids = [i for i in others if not _PARTS_OF_A_DATE.search(str(index.names[i]))]
+        # Numbers inside a date may be ids, or hours: only the user knows.
+        if any(i < dated[0] or levels[i].dtype.kind not in "iuf" for i in ids):
+            raise ValueError(f"The rows hold {message(ids)}")
+        if ids and index.names[ids[0]] is not None:
+            warn(f"The rows seem to hold {message(ids)}")
+        check_order(levels[dated[0]].unique())
+    elif len(varying) > 1:
+        outer, inner = levels[varying[0]], levels[varying[-1]]
+        is_year = inner.dtype.kind in "iuf" and inner.min() >= 1000
+        is_named = outer.dtype.kind == "O" and not str(outer[0])[:1].isdigit()
+        if not inner.is_unique and (is_year or (is_named and inner.dtype.kind in "iuf")):
+            warn(f"The rows seem to hold {message(varying[:1])}")
+        elif index.is_monotonic_decreasing and outer.dtype.kind in "iuf":
+            warn_not_increasing()
+
+
+def warn_not_increasing() -> None:
+    """Say that labels which are not dates are out of order."""
+    warn("The index is not increasing. Rows count as consecutive samples, in the order given.")
+
+
+def warn_uneven(index: pd.Index) -> None:
+    """Name the first gap in an index that no rule generates."""
+    row = _first_gap(index)
+    cure = "asfreq" if isinstance(index, TIME_INDEXES) else "reindex (asfreq, for dates)"
+    warn(
+        f"The index is not evenly spaced: the first gap is between {index[row]} and "
+        f"{index[row + 1]}. Rows count as consecutive samples, and forecasts are numbered, not "
+        f"dated. Use {cure} to mark the missing rows with NaN."
+    )
+
+
+def _first_gap(index: pd.Index) -> int:
+    """Return the row after which the spacing first jumps, or failing that, first changes."""
+    spacing = np.diff(index.asi8 if isinstance(index, TIME_INDEXES) else index.to_numpy(float))
+    if isinstance(index, pd.DatetimeIndex) and (index.day_of_week < 5).all():
+        days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+        if (days[1:] > days[:-1]).all():
+            spacing = np.busday_count(days[:-1], days[1:])  # A weekend is no gap in trading days.
+    usual = np.sort(spacing)[(len(spacing) - 1) // 2]
+    jumps = spacing > 1.4 * usual  # Above the 31 days over 28 of a calendar, below a missing row.
+    return int((jumps if jumps.any() else spacing != usual).argmax())

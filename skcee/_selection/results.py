@@ -1,0 +1,106 @@
+"""What fitting a panel learns, as arrays with a row a series."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._selection.stacks import concatenate, groups_of
+from skcee._signals.covariances import Estimates
+from skcee._signals.predictor import Group, Predictor, stationary_prior
+from skcee._signals.stretches import Filters
+from skcee._signals.whiteness import ljung_box
+
+
+class Fits(NamedTuple):
+    """The models. Rows of coefficients and of lags hold zeros past their series' order."""
+
+    mean: Array
+    order: Array
+    sigma: Array
+    a: Array
+    noise_variance: Array
+    unit_covariances: Array  # The filter's own lags for unit noise variance.
+    estimates: Estimates
+    miss: Array
+    n_parameters: Array
+
+    def groups(self) -> list[Group]:
+        """Return the series of each order, ready to predict from no data."""
+        groups = []
+        for order, rows in groups_of(self.order):
+            sigma, a = self.sigma[rows, : order + 1], self.a[rows, : order + 1]
+            prior = stationary_prior(sigma, a, self.unit_covariances[rows])
+            rho = np.sqrt(self.noise_variance[rows])
+            groups.append(Group(rows, Filters(sigma, a), self.mean[rows], rho, prior))
+        return groups
+
+
+class Trials(NamedTuple):
+    """The candidates of the searches, a row each: by series, with each one's winner first."""
+
+    series: Array
+    family: Array
+    order: Array
+    n_parameters: Array
+    n_zeros: Array
+    sigma: Array
+    score: Array
+    failure: Array
+
+
+_NO_INTEGERS, _NO_TEXT = np.zeros(0, int), np.zeros(0, object)
+NO_TRIALS = Trials._make(
+    [_NO_INTEGERS, _NO_TEXT, *[_NO_INTEGERS] * 3, np.zeros((0, 1)), np.zeros(0), _NO_TEXT]
+)
+
+
+class Diagnostics(NamedTuple):
+    """How each model did on its training data."""
+
+    n_observed: Array
+    log_likelihood: Array
+    ljung_box_lags: Array
+    ljung_box_statistic: Array
+    ljung_box_pvalue: Array
+
+
+class Panel(NamedTuple):
+    """The models, how they were reached, how they did, and their predictor at the data's end."""
+
+    fits: Fits
+    trials: Trials
+    diagnostics: Diagnostics
+    predictor: Predictor
+    searched: bool
+
+    @classmethod
+    def of(cls, fits: Fits, trials: Trials, X: Array, searched: bool) -> "Panel":
+        """Run the models over their data, which are then no longer needed."""
+        found = Predictor(fits.groups()).run(X, "white", "log_likelihood")
+        counts = X.shape[1] - np.isnan(X).sum(axis=1)
+        test = ljung_box(found.white, fits.n_parameters)
+        return cls(
+            fits, trials, Diagnostics(counts, found.log_likelihood, *test), found.after, searched
+        )
+
+    @classmethod
+    def joined(cls, panels: Sequence["Panel"]) -> "Panel":
+        """Put panels side by side."""
+        if len(panels) == 1:
+            return panels[0]
+        offsets = np.cumsum([0] + [len(panel.fits.mean) for panel in panels])
+        trials = [p.trials._replace(series=p.trials.series + i) for p, i in zip(panels, offsets)]
+        groups = [
+            group._replace(rows=group.rows + offset)
+            for panel, offset in zip(panels, offsets)
+            for group in panel.predictor.groups
+        ]
+        return cls(
+            concatenate([panel.fits for panel in panels]),
+            concatenate(trials),
+            concatenate([panel.diagnostics for panel in panels]),
+            Predictor.joined(groups),
+            panels[0].searched,
+        )

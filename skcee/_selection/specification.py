@@ -1,0 +1,45 @@
+"""What a user has asked of a fit."""
+
+from typing import Any, NamedTuple
+
+from skcee._common import Array
+from skcee._signals.covariances import default_max_order
+
+
+class Specification(NamedTuple):
+    """Checked parameters. ``order`` and ``numerator`` are None where they are to be chosen."""
+
+    order: int | None
+    numerator: Array | None
+    max_order: int | None
+    method: str
+    center: bool
+    cross_validate: bool
+    splitter: Any
+
+    @property
+    def lowest_order(self) -> int:
+        """The order given, or the least that holds the zeros given."""
+        if self.order is not None:
+            return self.order
+        return 0 if self.numerator is None else len(self.numerator) - 1
+
+    @property
+    def is_search(self) -> bool:
+        """Whether anything is left to choose."""
+        return self.order is None or self.numerator is None
+
+    @property
+    def samples_needed(self) -> int:
+        """The fewest observed values that can be fitted."""
+        least = max(self.lowest_order + 1, 3 if self.order is None else 2)
+        return max(least, 3) + 3 if self.cross_validate else least
+
+    def top_order(self, n_observed: int) -> int:
+        """Return the highest order that a search may try."""
+        if self.order is not None:
+            return self.order
+        top = default_max_order(n_observed)
+        if self.max_order is not None:
+            top = min(self.max_order, n_observed // 2)
+        return max(top, self.lowest_order)

@@ -1,0 +1,53 @@
+"""Named tuples of arrays that share a leading axis: cutting them up and putting them together."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from skcee._common import Array
+
+Stack = TypeVar("Stack", bound=tuple)
+
+
+def take(stack: Stack, rows: Any) -> Stack:
+    """Return some rows of every field."""
+    return type(stack)(*(take(f, rows) if isinstance(f, tuple) else f[rows] for f in stack))
+
+
+def concatenate(stacks: Sequence[Stack]) -> Stack:
+    """Join stacks end to end, padding rows of coefficients with zeros to the longest."""
+    if len(stacks) == 1:
+        return stacks[0]
+    fields = zip(*stacks)
+    return type(stacks[0])(
+        *(concatenate(f) if isinstance(f[0], tuple) else _join(f) for f in fields)
+    )
+
+
+def _join(arrays: Sequence[Array]) -> Array:
+    if arrays[0].ndim == 1:
+        return np.concatenate(arrays)
+    joined, start = np.zeros((sum(map(len, arrays)), max(a.shape[1] for a in arrays))), 0
+    for array in arrays:
+        joined[start : start + len(array), : array.shape[1]] = array
+        start += len(array)
+    return joined
+
+
+def assemble(parts: Sequence[tuple[Array, Stack]]) -> Stack:
+    """Join stacks that each come with their rows' places; a later one replaces an earlier."""
+    if len(parts) == 1:
+        return parts[0][1]
+    places = np.concatenate([rows for rows, _ in parts])
+    last = len(places) - 1 - np.unique(places[::-1], return_index=True)[1]
+    return take(concatenate([stack for _, stack in parts]), last)
+
+
+def groups_of(keys: Sequence[Any] | Array) -> Iterator[tuple[Any, Array]]:
+    """Yield each key, in increasing order, with the positions that have it."""
+    positions: dict[Any, list[int]] = {}
+    for position, key in enumerate(keys.tolist() if isinstance(keys, np.ndarray) else keys):
+        positions.setdefault(key, []).append(position)
+    for key in sorted(positions):
+        yield key, np.array(positions[key])

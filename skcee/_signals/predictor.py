@@ -1,0 +1,147 @@
+"""The exact one-step predictors of a panel of series, in the units of the data."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._realization.moments import positive_real_numerator, state_covariance
+from skcee._signals import kalman
+from skcee._signals.kalman import State
+from skcee._signals.lag_products import CHUNK
+from skcee._signals.stretches import Filters
+
+_MOST_ENTRIES = 1 << 19  # Of the bands or the covariances in one call: a few megabytes.
+
+
+class Group(NamedTuple):
+    """The series of a panel that share an order. ``prior`` is the covariance of the first state."""
+
+    rows: Array
+    filters: Filters
+    level: Array
+    rho: Array
+    prior: Array
+    origin: State | None = None
+
+    def state(self, from_origin: bool) -> State:
+        """Return the forecast origin, or the state before any data."""
+        if from_origin and self.origin is not None:
+            return self.origin
+        return State(np.zeros(self.prior.shape[:2]), self.prior)
+
+    def parts(self, length: int) -> Iterator["Group"]:
+        """Cut the group so that a pass over ``length`` samples stays within bounds of memory."""
+        size = self.filters.order + 1
+        count = max(1, _MOST_ENTRIES // (size * (min(length, CHUNK) + 2 * size)))
+        if count >= len(self.rows):
+            yield self
+            return
+        for part in (slice(start, start + count) for start in range(0, len(self.rows), count)):
+            filters = Filters(self.filters.sigma[part], self.filters.a[part])
+            origin = None if self.origin is None else self.origin.take(part)
+            level, rho, prior = self.level[part], self.rho[part], self.prior[part]
+            yield Group(self.rows[part], filters, level, rho, prior, origin)
+
+
+def stationary_prior(sigma: Array, a: Array, unit_covariances: Array) -> Array:
+    """Return the stationary covariance of each state, given c₀ … cₙ for unit noise."""
+    return state_covariance(sigma, a, positive_real_numerator(a, unit_covariances))
+
+
+class Pass(NamedTuple):
+    """What a pass over data gives, one series a row. Only what was asked for is filled in."""
+
+    mean: Array
+    std: Array
+    white: Array
+    log_likelihood: Array
+    log_density: Array
+    after: "Predictor"
+
+
+class Predictor:
+    """Runs each series' model over its record. It never changes: a pass returns a new one."""
+
+    def __init__(self, groups: list[Group]) -> None:
+        self.groups = groups
+        self.n_series = sum(len(group.rows) for group in groups)
+
+    @classmethod
+    def joined(cls, groups: list[Group]) -> "Predictor":
+        """Merge the groups that share an order."""
+        by_order: dict[int, list[Group]] = {}
+        for group in groups:
+            by_order.setdefault(group.filters.order, []).append(group)
+        return cls([same[0] if len(same) == 1 else _merged(same) for same in by_order.values()])
+
+    def run(self, X: Array, *wanted: str, from_origin: bool = False, colour: bool = False) -> Pass:
+        """Pass over ``X``, (n_series, n_samples), keeping the fields of ``Pass`` that are named.
+
+        With ``colour``, X holds standardised innovations, and ``mean`` is the record they make.
+        """
+        mean, std, white = (
+            np.empty(X.shape if name in wanted else 0) for name in ("mean", "std", "white")
+        )
+        log_density = np.zeros(X.shape[1] if "log_density" in wanted else 0)
+        log_likelihood, after = np.zeros(len(X)), []
+        is_scored = "log_likelihood" in wanted or "log_density" in wanted
+        for group in (part for whole in self.groups for part in whole.parts(X.shape[1])):
+            rows = slice(None) if len(group.rows) == len(X) == 1 else group.rows
+            state, level, rho = group.state(from_origin), group.level[:, None], group.rho[:, None]
+            for span in (slice(start, start + CHUNK) for start in range(0, X.shape[1], CHUNK)):
+                x = X[rows, span] * rho if colour else X[rows, span] - level
+                guess, variance, state = group.filters.run(x, state, colour)
+                if "mean" in wanted:
+                    mean[rows, span] = guess + (level + x * np.sqrt(variance) if colour else level)
+                if not (is_scored or "std" in wanted or "white" in wanted):
+                    continue
+                spread = rho * np.sqrt(variance)
+                innovations = (x - guess) / spread
+                if "std" in wanted:
+                    std[rows, span] = spread
+                if "white" in wanted:
+                    white[rows, span] = innovations
+                if is_scored:
+                    terms = innovations**2 / 2 + np.log(np.sqrt(2 * np.pi) * spread)
+                    terms[np.isnan(x)] = 0
+                    log_likelihood[rows] -= terms.sum(axis=1)
+                    if "log_density" in wanted:
+                        log_density[span] -= terms.sum(axis=0)
+            after.append(Group(*group[:5], state))
+        return Pass(mean, std, white, log_likelihood, log_density, Predictor.joined(after))
+
+    def advanced(self, X: Array) -> "Predictor":
+        """Return the predictor whose origin has moved past ``X``."""
+        return self.run(X, from_origin=True).after
+
+    def forecast(self, steps: int, with_std: bool) -> tuple[Array, Array]:
+        """Return the means after the origin, and their standard deviations if wanted."""
+        mean, std = np.empty((self.n_series, steps)), np.empty((self.n_series, steps * with_std))
+        for group in (part for whole in self.groups for part in whole.parts(steps)):
+            sigma, a, state = group.filters.sigma, group.filters.a, group.state(True)
+            if with_std and steps > CHUNK:  # In pieces, since a variance takes n numbers a step.
+                alone = Predictor([group._replace(rows=np.arange(len(a)))])
+                found = alone.run(np.full((len(a), steps), np.nan), "mean", "std", from_origin=True)
+                mean[group.rows], std[group.rows] = found.mean, found.std
+            elif with_std:
+                guess, variance = kalman.forecast(sigma, a, steps, state)
+                mean[group.rows] = guess + group.level[:, None]
+                std[group.rows] = group.rho[:, None] * np.sqrt(variance)
+            else:
+                mean[group.rows] = kalman.forecast_mean(a, steps, state) + group.level[:, None]
+        return mean, std
+
+
+def _merged(groups: list[Group]) -> Group:
+    filters, origins = [group.filters for group in groups], [group.origin for group in groups]
+    stack = Filters(
+        np.concatenate([f.sigma for f in filters]), np.concatenate([f.a for f in filters])
+    )
+    known = [origin for origin in origins if origin is not None]
+    origin = State(*map(np.concatenate, zip(*known))) if known else None
+    rows, level, rho, prior = map(
+        np.concatenate, zip(*((g.rows, g.level, g.rho, g.prior) for g in groups))
+    )
+    return Group(rows, stack, level, rho, prior, origin)

@@ -1,0 +1,62 @@
+"""Multiplying and dividing a stack of records by a polynomial each, from rest."""
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.signal import lfilter
+
+from skcee._common import Array
+from skcee._realization.polynomials import padded
+
+# A banded solve costs a little more a sample than lfilter, but one call serves the whole stack.
+_LONGEST_BANDED, _WIDEST_BANDED = 700, 64
+
+
+def multiply(p: Array, x: Array) -> Array:
+    """Return p(z) x for p of shape (B, n + 1) and x of shape (B, T)."""
+    shifted = padded(x, x.shape[1] + p.shape[1] - 1, p.shape[1] - 1)
+    product = np.empty(x.shape)
+    for row, (record, taps) in enumerate(zip(shifted, np.ascontiguousarray(p[:, ::-1]))):
+        product[row] = np.correlate(record, taps)
+    return product
+
+
+def divide(x: Array, p: Array) -> Array:
+    """Return x / p(z) for monic p of shape (B, n + 1) and x of shape (B, T) or (K, B, T)."""
+    count, length = x.shape[-2:]
+    p = p[:, :length]
+    if p.shape[1] == 1:
+        return x.copy()
+    if length > _LONGEST_BANDED or p.shape[1] > _WIDEST_BANDED:
+        quotient = np.empty(x.shape)
+        for row in range(count):
+            quotient[..., row, :] = lfilter([1.0], p[row], x[..., row, :])
+        return quotient
+    band = banded(p, length)
+    right = x.reshape(-1, count * length).T
+    return lapack.dtbtrs(band.reshape(-1, p.shape[1]).T, right, "L", "N", "U")[0].T.reshape(x.shape)
+
+
+def banded(diagonals: Array, length: int) -> Array:
+    """Return lower-triangular Toeplitz matrices in LAPACK's band storage, ``[b, t, k]``.
+
+    What would reach past a matrix's last row is zero, so the stack, flattened, is one
+    block-diagonal matrix.
+    """
+    width = diagonals.shape[1]
+    band = diagonals.repeat(length, axis=0).reshape(-1, length, width)
+    last = min(width, length)
+    band[:, length - last :] *= np.arange(last, 0, -1)[:, None] > np.arange(width)
+    return band
+
+
+def ragged(x: Array | list[Array], starts: Array, lengths: Array) -> Array:
+    """Return a stretch of each row, moved to the start and padded with zeros."""
+    out = np.zeros((len(x), int(lengths.max())))
+    for target, row, start, length in zip(out, x, starts.tolist(), lengths.tolist()):
+        target[:length] = row[start : start + length]
+    return out
+
+
+def take_from(x: Array, starts: Array, count: int) -> Array:
+    """Return ``x[b, starts[b] : starts[b] + count]`` for every row b."""
+    return x[np.arange(len(x))[:, None], starts[:, None] + np.arange(count)]

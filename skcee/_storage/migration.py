@@ -1,0 +1,53 @@
+"""Older formats, brought up to today's. Version 1 has only CovarianceExtensionFilter."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skcee._common import check_order
+from skcee._labels.clocks import read_clock
+from skcee._labels.guesses import JITTER, monthly, months_of, runs_on_wall
+from skcee._labels.steps import Offset, Ruler, Step
+from skcee._storage.checks import covariance_data, finite
+from skcee._storage.codec import decode
+from skcee._storage.label_format import encode_step
+
+
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a state of any version as one of the newest."""
+    fitted = state["fitted"]
+    if state["version"] > 1 or fitted is None:
+        return state
+    for series in fitted["series"]:
+        check_order(len(series["denominator"]) - 1, "its order")
+    step, on_wall = _rule(decode(fitted["last_row"]), decode(fitted["step"]))
+    changes = {
+        "step": encode_step(step, strict=False),
+        "on_wall": on_wall,
+        "series": [_with_covariance(series) for series in fitted["series"]],
+    }
+    return {**state, "fitted": {**fitted, **changes}}
+
+
+def _rule(last: pd.Index | None, step: Any) -> tuple[Step | None, bool]:
+    """Version 1 kept a number or an offset, to add to the last label."""
+    if last is None or step is None:
+        return None, False
+    if not isinstance(last, pd.DatetimeIndex | pd.TimedeltaIndex):
+        (origin,) = read_clock(last, False).tolist()
+        if isinstance(origin, float):
+            return Ruler(origin, step, quantum=0, slack=min(JITTER, 0.5 / step)), False
+        return Ruler(origin, int(step)), False
+    on_wall = getattr(last, "tz", None) is not None and runs_on_wall(step)
+    (start,) = read_clock(last, on_wall)
+    if months_of(step) and start.day > 28:
+        return monthly(start, months_of(step), start.day), on_wall
+    return Offset(start, step), on_wall
+
+
+def _with_covariance(series: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 kept the columns of a square root of the state's covariance."""
+    n, columns = len(series["denominator"]) - 1, series["state_root"]
+    root = np.array([finite(c, (n,), "state_root") for c in columns]).reshape(len(columns), n)
+    return {**series, "state_covariance": covariance_data(root.T @ root)}

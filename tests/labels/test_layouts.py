@@ -1,0 +1,86 @@
+"""Tables that are laid out wrongly, or come from other libraries."""
+
+import numpy as np
+import pandas as pd
+import polars
+import pyarrow
+import pytest
+from numpy.testing import assert_array_equal
+
+from tests.estimators import ESTIMATORS, FORECASTERS
+from tests.processes import simulate, system
+
+RECORD = simulate(system([0.6], []), 400)
+PAIR = RECORD.reshape(2, -1).T
+DATES = pd.date_range("2020-01-01", periods=200, name="date")
+LONG = pd.DataFrame({"id": np.repeat(["a", "b"], 200), "date": [*DATES, *DATES], "y": RECORD})
+
+
+@pytest.mark.parametrize("make", FORECASTERS)
+@pytest.mark.parametrize(
+    "columns", [[101, 102], [0, 1], [1.5, 2.5], pd.MultiIndex.from_tuples([("a", 1), ("a", 2)])]
+)
+def test_columns_in_another_order_are_refused(make, columns):
+    X = pd.DataFrame(PAIR, columns=columns)
+    model, swapped = make().fit(X[:150]), X.iloc[150:, ::-1]
+    for call in (model.update, model.predict, lambda rows: model.forecast(1, rows)):
+        with pytest.raises(ValueError, match="same order"):
+            call(swapped)
+
+
+@pytest.mark.parametrize("make", ESTIMATORS)
+@pytest.mark.parametrize("kind", [pd.Index, pd.CategoricalIndex])
+def test_dates_as_text_must_run_forward(make, kind):
+    with pytest.raises(ValueError, match=r"reversed.*sort_index"):
+        make().fit(pd.Series(RECORD[:200], kind(DATES.strftime("%Y-%m-%d")[::-1])))
+
+
+@pytest.mark.parametrize("make", ESTIMATORS)
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        (LONG.set_index(["id", "date"]), r"unstack\('id'\)"),
+        (LONG.set_index(["date", "id"]).sort_index()["y"], r"unstack\('id'\)"),
+        (LONG, "pivot"),
+        (LONG.set_index("date"), "pivot"),
+        (polars.from_pandas(LONG), "pivot"),
+    ],
+)
+def test_stacked_series_are_refused_with_the_cure(make, X, message):
+    with pytest.raises(ValueError, match=message):
+        make().fit(X)
+
+
+@pytest.mark.parametrize("make", FORECASTERS)
+def test_rows_by_year_and_month_still_fit(make):
+    index = pd.MultiIndex.from_product([range(2000, 2010), range(1, 13)], names=["year", "month"])
+    assert make().fit(pd.Series(RECORD[:120], index)).forecast(2).index.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("make", FORECASTERS[:1])
+def test_channels_as_rows_warn(make):
+    with pytest.warns(UserWarning, match=r"500 series of 8 samples.*X\.T"):
+        make().fit(simulate(system([0.6], []), 4000).reshape(8, 500))
+
+
+@pytest.mark.parametrize("make", FORECASTERS[:1])
+def test_an_upsampled_series_warns(make):
+    x = pd.Series(simulate(system([0.95], []), 60), pd.date_range("2020", periods=60, freq="MS"))
+    with pytest.warns(UserWarning, match=r"every 3[01] rows.*dropna"):
+        make().fit(x.asfreq("D"))
+
+
+@pytest.mark.parametrize("make", FORECASTERS)
+@pytest.mark.parametrize("table", [polars.DataFrame, pyarrow.table])
+def test_other_libraries_tables(make, table):
+    columns = {"north": PAIR[:, 0], "south": PAIR[:, 1]}
+    model = make().fit(table(columns))
+    assert model.feature_names_in_.tolist() == ["north", "south"]
+    assert_array_equal(model.forecast(2), make().fit(PAIR).forecast(2))
+    for dates in (DATES.to_numpy(), DATES.date.tolist()):
+        with pytest.raises(ValueError, match="Column 'day' holds dates"):
+            make().fit(table({**columns, "day": dates}))
+    with pytest.raises(ValueError, match="Column 'south' has an infinite"):
+        make().fit(table({**columns, "south": np.full(200, np.inf)}))
+    with pytest.raises(ValueError, match="same order"):
+        model.predict(table(dict(reversed(columns.items()))))

@@ -1,0 +1,86 @@
+"""Whatever is wrong with a file, ``load`` says so in a ValueError, and says it quickly."""
+
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import skcee
+from skcee import CovarianceExtensionFilter
+from skcee._storage import filter_format
+
+FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.json"))
+STRANGERS = [None, True, -1, 0, 3, 10**30, 1e308, float("nan"), "", "x", [], [[]], {}, {"a": 1}]
+STRANGERS += [{"range": [0, 10**15, 1]}, {"array": ["float64", [1]]}, {"object": [1]}]
+
+
+def places(node):
+    """Yield each container with each of its keys; of a long list, the first few."""
+    for key in list(node) if isinstance(node, dict) else range(min(len(node), 6)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from places(node[key])
+
+
+def load(state, like, folder):
+    (folder / "model.json").write_text(json.dumps(state))
+    owner = json.loads(like.read_text())["format"].removeprefix("skcee.")
+    return getattr(skcee, owner).load(folder / "model.json")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
+@settings(max_examples=250)
+@given(data=st.data())
+def test_a_mutated_file_loads_or_raises_a_value_error(tmp_path_factory, fixture, data):
+    state = json.loads(fixture.read_text())
+    spots = list(places(state))
+    node, key = spots[data.draw(st.integers(0, len(spots) - 1))]
+    if data.draw(st.integers(0, 9)):
+        node[key] = data.draw(st.sampled_from(STRANGERS))
+    else:
+        del node[key]
+    with suppress(ValueError):
+        model = load(state, fixture, tmp_path_factory.getbasetemp())
+        result = model.forecast(2) if hasattr(model, "forecast") else model.band_power(*model.band)
+        assert np.shape(result)[-1:] in ((), (2,), (3,))
+
+
+@pytest.mark.parametrize("fixture", [f for f in FIXTURES if "_" not in f.name], ids=str)
+def test_an_oversized_order_is_refused_before_any_work(fixture, tmp_path, monkeypatch):
+    monkeypatch.setattr(filter_format, "ShapingFilter", lambda *_: pytest.fail("The work began."))
+    state = json.loads(fixture.read_text())
+    for name in ("numerator", "denominator", "correlations"):
+        state["fitted"]["series"][1][name] = [1.0] + [0.0] * 12_000
+    with pytest.raises(ValueError, match="12000, above the limit of 4000"):
+        load(state, fixture, tmp_path)
+
+
+@pytest.mark.parametrize("depth", [600, 100_000])
+def test_deep_nesting_is_refused(depth, tmp_path):
+    text = (
+        FIXTURES[0].read_text().replace('"order":', f'"order":{"[" * depth}{"]" * depth},"_":', 1)
+    )
+    (tmp_path / "model.json").write_text(text)
+    with pytest.raises(ValueError, match="recursion"):
+        CovarianceExtensionFilter.load(tmp_path / "model.json")
+
+
+def test_a_type_that_is_no_type_is_refused(tmp_path):
+    state = json.loads(FIXTURES[0].read_text())
+    state["fitted"]["labels"]["index"][1] = []
+    with pytest.raises(ValueError, match="damaged"):
+        load(state, FIXTURES[0], tmp_path)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="Named pipes are POSIX.")
+def test_saving_does_not_replace_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(ValueError, match="is a pipe"):
+        CovarianceExtensionFilter.load(FIXTURES[0]).save(tmp_path / "pipe")
+    assert (tmp_path / "pipe").is_fifo()
