@@ -7,6 +7,7 @@ from skcee._displays.residuals import ResidualDisplay
 from skcee._displays.roots import PoleZeroDisplay
 from skcee._displays.spectrum import SpectrumDisplay
 from skcee._estimators.filter import CovarianceExtensionFilter
+from skcee._estimators.forecaster import CovarianceExtensionForecaster
 from skcee._realization.extension import solve_cee
 from skcee._realization.filter import ShapingFilter
 from skcee._realization.hankel import HankelRealization, algebraic_degree, hankel_realization
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CEESolution",
     "CovarianceExtensionFilter",
+    "CovarianceExtensionForecaster",
     "ForecastDisplay",
     "HankelRealization",
     "PoleZeroDisplay",

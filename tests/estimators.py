@@ -1,6 +1,6 @@
 """The estimators, for tests that hold for all of them."""
 
-from skcee import CovarianceExtensionFilter
+from skcee import CovarianceExtensionFilter, CovarianceExtensionForecaster
 
-FORECASTERS = [CovarianceExtensionFilter]
+FORECASTERS = [CovarianceExtensionFilter, CovarianceExtensionForecaster]
 ESTIMATORS = [*FORECASTERS]

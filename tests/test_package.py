@@ -16,6 +16,7 @@ LAYERS = [
     "_realization",
     "_signals",
     "_selection",
+    "_forecasting",
     "_labels",
     "_storage",
     "_estimators",

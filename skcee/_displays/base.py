@@ -3,9 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from skcee._estimators.filter import CovarianceExtensionFilter
+from skcee._estimators.base import SeriesEstimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,16 +26,24 @@ class Display:
         return ax
 
 
-def find_column(estimator: CovarianceExtensionFilter, column: Any) -> int:
-    """Find a series by its label, or else by its position."""
-    if not isinstance(estimator, CovarianceExtensionFilter):
+def find_column(estimator: Any, column: Any, needs: str) -> int:
+    """Check that an estimator has the method that a display needs, and find one of its series.
+
+    ``column`` is a label, or else a position.
+    """
+    if not isinstance(estimator, SeriesEstimator):
         raise TypeError(
-            f"Expected a CovarianceExtensionFilter; got {type(estimator).__name__}. Pass "
-            "pipeline[-1] or search.best_estimator_."
+            "Expected a CovarianceExtensionFilter or another of skcee's estimators; got "
+            f"{type(estimator).__name__}. Pass pipeline[-1] or search.best_estimator_."
         )
-    check_is_fitted(estimator)
-    labels, count = estimator._fitted.labels.layout.labels, estimator.n_features_in_
-    names = [] if labels is None else labels.tolist()
+    if not hasattr(type(estimator), needs):
+        raise TypeError(
+            f"{type(estimator).__name__} has no {needs.strip('_')} for this display to draw. Use "
+            "a CovarianceExtensionFilter."
+        )
+    layout = estimator._fitted.labels.layout
+    columns = estimator._series_columns
+    names, count = layout.select(columns).columns or [], len(columns)
     if column is None:
         return 0
     if column in names:

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from skcee._common import check_count, public
 from skcee._displays.base import Display, find_column
-from skcee._estimators.filter import CovarianceExtensionFilter
 from skcee._labels.tables import Table, read_table
 
 if TYPE_CHECKING:
@@ -52,10 +51,11 @@ class ForecastDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: CovarianceExtensionFilter,
+        estimator: Any,
         X: ArrayLike | None = None,
         steps: int = 20,
         *,
+        future: Any = None,
         coverage: float = 0.95,
         n_history: int | None = None,
         column: Any = None,
@@ -66,9 +66,11 @@ class ForecastDisplay(Display):
 
         Parameters
         ----------
-        estimator : CovarianceExtensionFilter
+        estimator : filter or forecaster
         X : array-like, optional
         steps : int, default=20
+        future : array-like, optional
+            The next rows of a forecaster's regressors.
         coverage : float, default=0.95
         n_history : int, optional
             The last rows of ``X`` to draw; by default four times ``steps``.
@@ -81,24 +83,25 @@ class ForecastDisplay(Display):
         -------
         ForecastDisplay
         """
-        position = find_column(estimator, column)
+        position = find_column(estimator, column, "forecast")
 
-        def pick(table: Table, first: int) -> pd.Series:
-            values, labels = table.series[position], table.layout.labels
+        def pick(table: Table, row: int, first: int) -> pd.Series:
+            values, labels = table.series[row], table.layout.labels
             numbered = pd.RangeIndex(first, first + len(values), name="steps_ahead")
-            name = None if labels is None else labels[position]
+            name = None if labels is None else labels[row]
             return pd.Series(values, table.rows if is_dated else numbered, name=name)
 
-        bounds = estimator.forecast_interval(steps, X, coverage=coverage)
-        tables = [read_table(bound) for bound in bounds]
+        given = {} if future is None else {"future": future}
+        bounds = estimator.forecast_interval(steps, X, coverage=coverage, **given)
+        tables = [read_table(v) for v in (estimator.forecast(steps, X, **given), *bounds)]
         is_dated = tables[0].rows is not None and tables[0].rows.name != "steps_ahead"
-        lower, upper = (pick(table, 1) for table in tables)
+        forecast, lower, upper = (pick(table, position, 1) for table in tables)
         history = None
         if X is not None:
-            past = read_table(X)
+            past, row = read_table(X), estimator._series_columns[position]
             shown = 4 * steps if n_history is None else check_count(n_history, "n_history", 1)
-            history = pick(past, 1 - past.series.shape[1]).iloc[-shown:]
-        return cls((lower + upper) / 2, lower, upper, history, coverage).plot(ax, **kwargs)
+            history = pick(past, row, 1 - past.series.shape[1]).iloc[-shown:]
+        return cls(forecast, lower, upper, history, coverage).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw on ``ax`` or a new figure; ``kwargs`` style the forecast's curve."""

@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 
 from skcee._common import Array, check_count, public
 from skcee._displays.base import Display, find_column
-from skcee._estimators.filter import CovarianceExtensionFilter
-from skcee._labels.tables import read_table
 from skcee._signals.whiteness import autocorrelations
 
 if TYPE_CHECKING:
@@ -44,7 +42,7 @@ class ResidualDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: CovarianceExtensionFilter,
+        estimator: Any,
         X: ArrayLike,
         *,
         n_lags: int = 40,
@@ -52,11 +50,11 @@ class ResidualDisplay(Display):
         ax: "Axes | None" = None,
         **kwargs: Any,
     ) -> Self:
-        """Plot the autocorrelation of ``estimator.transform(X)``.
+        """Plot the autocorrelation of the standardised one-step errors on ``X``.
 
         Parameters
         ----------
-        estimator : CovarianceExtensionFilter
+        estimator : filter or forecaster
         X : array-like
         n_lags : int, default=40
         column : label or int, optional
@@ -68,8 +66,8 @@ class ResidualDisplay(Display):
         -------
         ResidualDisplay
         """
-        position = find_column(estimator, column)
-        white = read_table(estimator.transform(X)).series[position]
+        position = find_column(estimator, column, "_innovations")
+        white = estimator._innovations(X)[position]
         n_lags = min(check_count(n_lags, "n_lags", 1), len(white) - 1)
         count = int((~np.isnan(white)).sum())
         return cls(autocorrelations(white[None], n_lags)[0][0], count).plot(ax, **kwargs)

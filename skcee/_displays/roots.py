@@ -6,7 +6,6 @@ import numpy as np
 
 from skcee._common import Array, public
 from skcee._displays.base import Display, find_column
-from skcee._estimators.filter import CovarianceExtensionFilter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +37,7 @@ class PoleZeroDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: CovarianceExtensionFilter,
+        estimator: Any,
         *,
         column: Any = None,
         ax: "Axes | None" = None,
@@ -48,7 +47,7 @@ class PoleZeroDisplay(Display):
 
         Parameters
         ----------
-        estimator : CovarianceExtensionFilter
+        estimator : CovarianceExtensionFilter or VectorCovarianceExtensionFilter
         column : label or int, optional
             The series to draw; by default the first.
         ax, **kwargs
@@ -58,9 +57,8 @@ class PoleZeroDisplay(Display):
         -------
         PoleZeroDisplay
         """
-        position = find_column(estimator, column)
-        model = estimator.filters_[position]
-        return cls(model.poles, model.zeros).plot(ax, **kwargs)
+        position = find_column(estimator, column, "_roots")
+        return cls(*estimator._roots(position)).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw on ``ax`` or a new figure; ``kwargs`` style the markers."""

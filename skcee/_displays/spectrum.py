@@ -8,7 +8,6 @@ from scipy import signal
 
 from skcee._common import Array, public
 from skcee._displays.base import Display, find_column
-from skcee._estimators.filter import CovarianceExtensionFilter
 from skcee._labels.tables import read_table
 
 if TYPE_CHECKING:
@@ -46,10 +45,10 @@ class SpectrumDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: CovarianceExtensionFilter,
+        estimator: Any,
         X: ArrayLike | None = None,
         *,
-        fs: float = 1.0,
+        fs: float | None = None,
         column: Any = None,
         ax: "Axes | None" = None,
         **kwargs: Any,
@@ -58,11 +57,12 @@ class SpectrumDisplay(Display):
 
         Parameters
         ----------
-        estimator : CovarianceExtensionFilter
+        estimator : filter or FilterBankSpectrum
         X : array-like, optional
             Data for the periodogram. Gaps are filled with their predictions, for the picture only.
-        fs : float, default=1.0
-            The sampling frequency, which sets the units of both axes.
+        fs : float, optional
+            The sampling frequency, which sets the units of both axes: by default the estimator's
+            own, or else 1.
         column : label or int, optional
             The series to draw; by default the first.
         ax, **kwargs
@@ -72,19 +72,19 @@ class SpectrumDisplay(Display):
         -------
         SpectrumDisplay
         """
-        position = find_column(estimator, column)
-        model = estimator.filters_[position]
-        # A peak can be narrower than the grid, so the poles' own frequencies join it.
-        peaks = np.abs(np.angle(model.poles)) / (2 * np.pi) * fs
-        grid = np.union1d(model.spectral_density(fs=fs, n_points=1025)[0], peaks)
+        position = find_column(estimator, column, "_spectrum")
+        grid, density, fs = estimator._spectrum(position, fs)
         periodogram = None
         if X is not None:
             x = estimator._read(X).series[position]
             if np.isnan(x).any():
+                if not hasattr(estimator, "predict"):
+                    raise ValueError("X has gaps, so it has no periodogram. Fill them first.")
                 x = np.where(np.isnan(x), read_table(estimator.predict(X)).series[position], x)
             frequencies, power = signal.periodogram(x, fs, window=("tukey", 0.2))
-            periodogram = frequencies[1:], power[1:]
-        return cls(*model.spectral_density(grid, fs=fs), periodogram).plot(ax, **kwargs)
+            is_shown = (frequencies > grid[0]) & (frequencies <= grid[-1] * (1 + 1e-12))
+            periodogram = frequencies[is_shown], power[is_shown]
+        return cls(grid, density, periodogram).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw on ``ax`` or a new figure; ``kwargs`` style the model's curve."""

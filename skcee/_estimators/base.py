@@ -142,6 +142,11 @@ class SeriesEstimator(BaseEstimator):
             check_is_fitted(self, "_trained")
         return self._trained
 
+    @property
+    def _series_columns(self) -> list[int]:
+        """The positions of the columns of X that are modelled."""
+        return list(range(self.n_features_in_))
+
     def _adopt(self, trained: Trained) -> Self:
         attributes, names = self._describe(trained), trained.labels.feature_names
         self.__dict__.pop("feature_names_in_", None)

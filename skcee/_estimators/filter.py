@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skcee._common import Array, check_size, public
 from skcee._estimators.base import Trained, read_training
-from skcee._estimators.parameters import specification
+from skcee._estimators.parameters import check_workers, specification
 from skcee._estimators.reports import (
     fitted_attributes,
     joined_peaks,
@@ -19,6 +19,7 @@ from skcee._estimators.reports import (
 from skcee._estimators.stationary import StationaryEstimator
 from skcee._estimators.training import fit_table
 from skcee._realization.filter import ShapingFilter
+from skcee._realization.spectrum import drawing_grid
 from skcee._selection.results import Panel
 from skcee._storage.checks import typed
 from skcee._storage.filter_format import decode_panel, encode_panel
@@ -144,6 +145,7 @@ class CovarianceExtensionFilter(StationaryEstimator):
         9
         """
         spec = specification(self)
+        check_workers(self)
         table, labels = read_training(X)
         return self._adopt(Trained(fit_table(table, spec, self.n_jobs, self.verbose), labels))
 
@@ -281,6 +283,14 @@ class CovarianceExtensionFilter(StationaryEstimator):
     def _filters(self) -> list[ShapingFilter]:
         check_is_fitted(self)
         return self.filters_
+
+    def _roots(self, column: int) -> tuple[Array, Array]:
+        return self.filters_[column].poles, self.filters_[column].zeros
+
+    def _spectrum(self, column: int, fs: float | None) -> tuple[Array, Array, float]:
+        model, fs = self.filters_[column], 1.0 if fs is None else fs
+        grid = drawing_grid(model.poles, fs)
+        return grid, model.spectral_density(grid, fs=fs)[1], fs
 
     def _stacked(self, rows: list[Array]) -> Array:
         return stacked(rows, self._fitted.labels.layout)

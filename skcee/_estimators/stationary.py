@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_random_state
 
-from skcee._common import check_size
+from skcee._common import Array, check_size
 from skcee._estimators.base import SeriesEstimator, Trained, normal_quantile
 
 
@@ -266,3 +266,6 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
             random_state = check_random_state(random_state)
         white = random_state.standard_normal(shape)
         return layout.wrap(self._predictor.run(white, "mean", colour=True).mean)
+
+    def _innovations(self, X: ArrayLike) -> Array:
+        return self._predictor.run(self._read_record(X)[0].series, "white").white

@@ -41,6 +41,11 @@ class Layout(NamedTuple):
             return pd.RangeIndex(count)
         return self.labels.copy()
 
+    def select(self, positions: list[int]) -> "Layout":
+        """Return the form of some of the columns."""
+        labels = None if self.labels is None else self.labels[positions]
+        return Layout(self.is_1d, labels, self.names and [self.names[i] for i in positions])
+
     def one_each(self, values: Any) -> Any:
         """Turn one number a series into a number, an array or a Series, as X calls for."""
         if self.is_1d:

@@ -77,7 +77,7 @@ class Timeline(NamedTuple):
         assert self.last is not None
         index, last = as_times(index), self.last[0]
         check_order(index)
-        if not _are_alike(index, self.last):
+        if not are_alike(index, self.last):
             raise ValueError(
                 f"{subject} are labelled like {index[0]!r}, but the data so far like {last!r}. "
                 "Use the same kind of index, or pass X.to_numpy() to append the rows as they are."
@@ -210,7 +210,7 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
 
 def _rules(index: pd.Index, known: Timeline | None) -> Iterator[tuple[Step, bool]]:
     """Yield the known rule, moved to the first label, and then guesses."""
-    if known and known.last is not None and known.step and _are_alike(known.last, index):
+    if known and known.last is not None and known.step and are_alike(known.last, index):
         step, first = known.step, read_clock(index[:1], known.on_wall)
         if isinstance(step, Ruler):
             if known.last.dtype == index.dtype:
@@ -235,7 +235,7 @@ def _family(index: pd.Index) -> type | None:
     return float if index.dtype.kind in "iuf" else None
 
 
-def _are_alike(one: pd.Index, other: pd.Index) -> bool:
+def are_alike(one: pd.Index, other: pd.Index) -> bool:
     """Tell whether the labels of two indexes can be compared."""
     if _family(one) is not _family(other):
         return False

@@ -177,6 +177,12 @@ def frequency_grid(
     return np.linspace(low, high, check_size(n_points, "n_points", 2, n_series))
 
 
+def drawing_grid(poles: Array, fs: float) -> Array:
+    """Return an even grid with the poles' own frequencies, since a peak can be narrower than it."""
+    peaks = np.abs(np.angle(poles)) / (2 * np.pi)
+    return check_positive(fs, "fs") * np.union1d(np.linspace(0, 0.5, 1025), peaks)
+
+
 def band_angles(low: Any, high: Any, fs: float) -> tuple[float, float]:
     """Check a band of frequencies, and return it in radians a sample."""
     nyquist = check_positive(fs, "fs") / 2
@@ -196,7 +202,6 @@ def band_angles(low: Any, high: Any, fs: float) -> tuple[float, float]:
 
 def peak_table(peaks: Peaks, fs: float) -> pd.DataFrame:
     """Return peaks as a DataFrame in the units of ``fs``."""
-
     frequency = peaks.angle / (2 * np.pi) * fs
     with np.errstate(divide="ignore"):
         period = 1 / frequency

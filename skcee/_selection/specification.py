@@ -30,6 +30,11 @@ class Specification(NamedTuple):
         return self.order is None or self.numerator is None
 
     @property
+    def is_demanding(self) -> bool:
+        """Whether white noise, which needs no samples, would be no answer to it."""
+        return self.lowest_order > 0 or self.cross_validate
+
+    @property
     def samples_needed(self) -> int:
         """The fewest observed values that can be fitted."""
         least = max(self.lowest_order + 1, 3 if self.order is None else 2)

@@ -10,6 +10,11 @@ from skcee._common import Array
 Stack = TypeVar("Stack", bound=tuple)
 
 
+def one_row(*values: Any) -> list[Array]:
+    """Return the fields of a stack of one."""
+    return [np.array([value], object if isinstance(value, str) else None) for value in values]
+
+
 def take(stack: Stack, rows: Any) -> Stack:
     """Return some rows of every field."""
     return type(stack)(*(take(f, rows) if isinstance(f, tuple) else f[rows] for f in stack))

@@ -39,7 +39,8 @@ class GappyLikelihood:
                     power = symmetrizer(moved[0]) @ moved[0]
                     b = solve_each(symmetrizer(moved[1])[None], power[None, :, None])[0, :, 0]
                     change = record.solve(*moved, b)[1] - deviance[i]
-                    gradient[k, j] = change / step / record.n_observed
+                    if np.isfinite(change):  # Or else a pole was within the step of the circle.
+                        gradient[k, j] = change / step / record.n_observed
             return gradient, hessian
 
         return Evaluation(variance, deviance, derivatives)

@@ -20,7 +20,9 @@ from skcee._realization.polynomials import convolution_matrix, hankel, padded, w
 from skcee._signals.recursions import banded, divide, multiply, take_from
 
 _SEGMENT = 256  # Long enough for most filters to forget their start, so two passes do.
+_MOST_PASSES = 8  # Side by side. Zeros out to radius 0.99 have forgotten a wrong start by then.
 _SAME_STATE = 1e-13
+_CLEARLY_NEGATIVE = -1e-9
 
 
 class State(NamedTuple):
@@ -151,7 +153,7 @@ def run_mixed(
 
     A long record is cut into segments that step side by side, each from a guess. One runs again
     whenever the end of the one before it moves, so the result is exact, and it comes after two or
-    three passes if the filter forgets its start.
+    three passes if the filter forgets its start. If it does not, the segments take turns.
     """
     count, length = x.shape
     if length <= _SEGMENT:
@@ -162,8 +164,11 @@ def run_mixed(
     sizes = np.clip(lengths[owner] - _SEGMENT * place, 0, _SEGMENT)
     starts, ends = state.take(owner), state.take(owner)
     mean, variance = np.zeros(x.shape), np.ones(x.shape)
-    stale = np.flatnonzero(sizes)
-    while stale.size:
+    is_stale, n_passes = sizes > 0, 0
+    while (stale := np.flatnonzero(is_stale)).size:
+        if (n_passes := n_passes + 1) > _MOST_PASSES:
+            stale = stale[np.diff(owner[stale], prepend=-1) > 0]
+        is_stale[stale] = False
         rows = owner[stale]
         mean[stale], variance[stale], found = _step(
             sigma[rows], a[rows], x[stale], sizes[stale], starts.take(stale), colour
@@ -176,6 +181,7 @@ def run_mixed(
             size = np.abs(new).max(axis=axes) + (new.ndim == 3)
             moved |= np.abs(new - old).max(axis=axes) > _SAME_STATE * size
         stale = stale[moved]
+        is_stale[stale] = True
         starts.mean[stale], starts.covariance[stale] = ends.take(stale - 1)
     final = ends.take(np.arange(count) * n_segments + (lengths - 1) // _SEGMENT)
     mean, variance = (values.reshape(count, -1)[:, :length] for values in (mean, variance))
@@ -200,6 +206,8 @@ def _step(
     mean, variance = np.zeros((length, count)), np.ones((length, count))
     after, stops = State(state.mean.copy(), state.covariance.copy()), set(lengths.tolist())
     for t in range(max(stops)):
+        if P[0, 0].min() < _CLEARLY_NEGATIVE:
+            _make_definite(P, P[0, 0] < _CLEARLY_NEGATIVE)
         mean[t], spread = z[0], np.maximum(P[0, 0], 0)
         variance[t] = s = 1 + spread
         error = x[t] * np.sqrt(s) if colour else x[t] - z[0]
@@ -219,3 +227,12 @@ def _step(
             after.mean[done] = z[:n, done].T
             after.covariance[done] = P[:n, :n, done].transpose(2, 0, 1)
     return Prediction(mean.T, variance.T, after)
+
+
+def _make_definite(P: Array, records: Array) -> None:
+    """Turn over the negative eigenvalues that rounding leaves after a very vague state.
+
+    Positive errors die out, but negative ones can grow without bound.
+    """
+    values, vectors = np.linalg.eigh(P[:-1, :-1, records].T)
+    P[:-1, :-1, records] = ((vectors * np.abs(values)[:, None]) @ vectors.swapaxes(1, 2)).T

@@ -31,6 +31,13 @@ class Group(NamedTuple):
             return self.origin
         return State(np.zeros(self.prior.shape[:2]), self.prior)
 
+    def take(self, part: Array | slice) -> "Group":
+        """Return some of the series."""
+        filters = Filters(self.filters.sigma[part], self.filters.a[part])
+        origin = None if self.origin is None else self.origin.take(part)
+        level, rho, prior = self.level[part], self.rho[part], self.prior[part]
+        return Group(self.rows[part], filters, level, rho, prior, origin)
+
     def parts(self, length: int) -> Iterator["Group"]:
         """Cut the group so that a pass over ``length`` samples stays within bounds of memory."""
         size = self.filters.order + 1
@@ -38,11 +45,8 @@ class Group(NamedTuple):
         if count >= len(self.rows):
             yield self
             return
-        for part in (slice(start, start + count) for start in range(0, len(self.rows), count)):
-            filters = Filters(self.filters.sigma[part], self.filters.a[part])
-            origin = None if self.origin is None else self.origin.take(part)
-            level, rho, prior = self.level[part], self.rho[part], self.prior[part]
-            yield Group(self.rows[part], filters, level, rho, prior, origin)
+        for start in range(0, len(self.rows), count):
+            yield self.take(slice(start, start + count))
 
 
 def stationary_prior(sigma: Array, a: Array, unit_covariances: Array) -> Array:
@@ -76,10 +80,18 @@ class Predictor:
             by_order.setdefault(group.filters.order, []).append(group)
         return cls([same[0] if len(same) == 1 else _merged(same) for same in by_order.values()])
 
-    def run(self, X: Array, *wanted: str, from_origin: bool = False, colour: bool = False) -> Pass:
+    def run(
+        self,
+        X: Array,
+        *wanted: str,
+        from_origin: bool = False,
+        colour: bool = False,
+        lengths: Array | None = None,
+    ) -> Pass:
         """Pass over ``X``, (n_series, n_samples), keeping the fields of ``Pass`` that are named.
 
         With ``colour``, X holds standardised innovations, and ``mean`` is the record they make.
+        With ``lengths``, each row ends there, and is padded with NaN.
         """
         mean, std, white = (
             np.empty(X.shape if name in wanted else 0) for name in ("mean", "std", "white")
@@ -92,7 +104,8 @@ class Predictor:
             state, level, rho = group.state(from_origin), group.level[:, None], group.rho[:, None]
             for span in (slice(start, start + CHUNK) for start in range(0, X.shape[1], CHUNK)):
                 x = X[rows, span] * rho if colour else X[rows, span] - level
-                guess, variance, state = group.filters.run(x, state, colour)
+                sizes = None if lengths is None else (lengths[rows] - span.start).clip(0, CHUNK)
+                guess, variance, state = group.filters.run(x, state, colour, sizes)
                 if "mean" in wanted:
                     mean[rows, span] = guess + (level + x * np.sqrt(variance) if colour else level)
                 if not (is_scored or "std" in wanted or "white" in wanted):

@@ -34,17 +34,26 @@ class Filters:
             damping = (1 - step_down(self.sigma) ** 2).prod(axis=1)
         return ~((self.sigma**2).sum(axis=1) < _DELICATE_GAIN * damping)
 
-    def run(self, x: Array, state: State, colour: bool = False) -> Prediction:
-        """Predict each sample of ``x``, (B, T), from those before it; NaN is a missing sample."""
+    def run(
+        self, x: Array, state: State, colour: bool = False, lengths: Array | None = None
+    ) -> Prediction:
+        """Predict each sample of ``x``, (B, T), from those before it; NaN is a missing sample.
+
+        With ``lengths``, each record ends there, and is padded with NaN.
+        """
         rows, gaps = np.arange(len(x)), np.isnan(x)
         if not self.order:
             return Prediction(np.zeros(x.shape), np.ones(x.shape), state)
+        if lengths is None:
+            lengths = np.full(len(x), x.shape[1])
         if not gaps.any():
-            return self._observe(rows, x, np.full(len(x), x.shape[1]), state, colour)
+            return self._observe(rows, x, lengths, state, colour)
+        if lengths.all() and (gaps.sum(axis=1) + lengths == x.shape[1]).all():
+            return self._observe(rows, np.where(gaps, 0, x), lengths, state, colour)
 
-        mean, variance = np.empty(x.shape), np.empty(x.shape)
+        mean, variance = np.zeros(x.shape), np.ones(x.shape)
         state = state.take(rows)
-        plans = [self._plan(row) for row in gaps]
+        plans = [self._plan(row[:length]) if length else [] for row, length in zip(gaps, lengths)]
         for turn in range(max(map(len, plans))):
             due = np.array(
                 [(row, *plan[turn]) for row, plan in enumerate(plans) if turn < len(plan)]

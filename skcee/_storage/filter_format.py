@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skcee._common import Array, check_order, check_positive
+from skcee._common import check_order, check_positive
 from skcee._realization.extension import CLEAN_MATCH
 from skcee._realization.filter import ShapingFilter
 from skcee._realization.moments import accurate_covariances
 from skcee._selection.results import NO_TRIALS, Diagnostics, Fits, Panel, Trials
-from skcee._selection.stacks import concatenate
+from skcee._selection.stacks import concatenate, one_row
 from skcee._signals.covariances import Estimates
 from skcee._signals.kalman import State
 from skcee._signals.predictor import Group, Predictor
@@ -92,10 +92,6 @@ def decode_panel(items: list[dict[str, Any]], searched: bool) -> Panel:
     return Panel(fits, concatenate(trials or [NO_TRIALS]), diagnostics, predictor, searched)
 
 
-def _row(*values: Any) -> list[Array]:
-    return [np.array([value], object if isinstance(value, str) else None) for value in values]
-
-
 def _decode_fit(item: dict[str, Any]) -> Fits:
     size = len(item["denominator"])
     sigma, a, correlations = (
@@ -108,9 +104,9 @@ def _decode_fit(item: dict[str, Any]) -> Fits:
         raise ValueError("the filter does not match its covariances")
     shortfalls = number(item, "noise_floor", 0), number(item, "unsettled", 0)
     is_constant = typed(item["is_constant"], bool, "is_constant")
-    mean, order, *model = _row(number(item, "mean"), size - 1, sigma, a, noise, unit)
-    estimates = Estimates(*_row(variance, correlations, is_constant, *shortfalls))
-    counts = _row(number(item, miss), whole(item["n_parameters"], "n_parameters"))
+    mean, order, *model = one_row(number(item, "mean"), size - 1, sigma, a, noise, unit)
+    estimates = Estimates(*one_row(variance, correlations, is_constant, *shortfalls))
+    counts = one_row(number(item, miss), whole(item["n_parameters"], "n_parameters"))
     return Fits._make([mean, order, *model, estimates, *counts])
 
 
@@ -119,4 +115,6 @@ def _decode_trial(series: int, data: Any) -> Trials:
     sigma, sizes = finite(p, (len(p),), "σ"), (whole(order, "order"), whole(count, "count"))
     if sigma[0] != 1:
         raise ValueError("a candidate's σ does not start with 1")
-    return Trials(*_row(series, str(family), *sizes, len(p) - 1, sigma, float(score), str(failure)))
+    return Trials(
+        *one_row(series, str(family), *sizes, len(p) - 1, sigma, float(score), str(failure))
+    )

@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from skcee import CovarianceExtensionFilter, zero_grid
+from tests.estimators import ESTIMATORS
 from tests.processes import KNOWN, pair, simulate
 
 X = simulate(KNOWN["notch22"], 1200)[:, None]
@@ -22,7 +23,7 @@ EXPECTED_FAILURES = {
 
 @pytest.mark.filterwarnings("ignore:Column . is:UserWarning")
 @estimator_checks.parametrize_with_checks(
-    [CovarianceExtensionFilter()], expected_failed_checks=lambda _: EXPECTED_FAILURES
+    [make() for make in ESTIMATORS], expected_failed_checks=lambda _: EXPECTED_FAILURES
 )
 def test_common_checks(estimator, check):
     check(estimator)

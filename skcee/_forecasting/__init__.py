@@ -1,0 +1,1 @@
+"""Trends, seasons and regressors around stationary models. Nothing here knows of labels."""

@@ -1,0 +1,44 @@
+"""From the members' values to one a series, in the units of the data."""
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._forecasting.members import Recipes
+from skcee._forecasting.statistics import medians
+
+# The median of an even number takes half of a member that has run away, so logarithms are held
+# to this many times the highest of the other members and the data.
+_MOST_OVER_PLAIN = 4.0
+_MOST_OVER_FORECAST = 20.0  # Likewise for an upper bound, where all members are logarithms.
+_LARGEST_EXPONENT = 600.0  # Leaves room below the largest float.
+
+
+def combine(recipes: Recipes, values: Array, latest: Array, peak: Array) -> Array:
+    """Return the median of each series' members, whose ``values`` may be logarithms.
+
+    ``latest`` is the last value seen, a row a series: while it is not positive, logarithms have
+    missed it, and sit out if there are other members. ``peak`` is the highest so far.
+    """
+    series, is_log = recipes.series, recipes.is_log[:, None]
+    if not is_log.any():
+        return medians(values, series)
+    firsts = recipes.firsts
+    highest = np.fmax.reduceat(np.where(is_log, np.nan, values), firsts)
+    has_plain = ~np.isnan(highest)
+    cap = np.where(has_plain, _MOST_OVER_PLAIN * np.fmax(highest, peak), np.inf)
+    grown = np.minimum(np.exp(values.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)), cap[series])
+    grown[~is_log | (has_plain & (latest <= 0))[series]] = np.nan
+    middle = medians(np.where(is_log, grown, values), series)
+    # Data that suit a logarithm stay positive. Half is what an even median gives beside a zero.
+    return np.fmax(middle, np.fmin.reduceat(grown, firsts) / 2)
+
+
+def held_down(recipes: Recipes, upper: Array, forecast: Array, peak: Array) -> Array:
+    """Limit the upper bounds of the series that have only logarithms."""
+    limit = _MOST_OVER_FORECAST * np.maximum(forecast, peak)
+    return np.where(has_only_logarithms(recipes)[:, None], np.minimum(upper, limit), upper)
+
+
+def has_only_logarithms(recipes: Recipes) -> Array:
+    """Tell for each series whether none of its members is on the data's own scale."""
+    return np.bincount(recipes.series, ~recipes.is_log) == 0

@@ -1,0 +1,65 @@
+"""One zero at one lag, w[t] = e[t] + θ e[t − lag], by exact likelihood."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from skcee._common import Array
+from skcee._forecasting.statistics import count, unexplained
+
+# Even steps in arcsin θ are even steps in the likelihood's own measure of distance. Differencing
+# too often calls for θ near −1, so the grid reaches further on that side.
+_SEASONAL_ANGLES = np.linspace(-1.35, 0.27, 7)
+_PLAIN_ANGLES = np.linspace(-1.35, 1.08, 10)
+
+
+def whiten(w: Array, lag: int, theta: Array) -> tuple[Array, Array]:
+    """Return the standardised innovations, (B, G, T), under each of ``theta``, (B, G).
+
+    Each phase of the lag is an MA(1) of its own, so laid end to end they have one tridiagonal
+    covariance L D L′. Gaps get the innovation 0. The second result is log det D.
+    """
+    (n_rows, length), cycles = w.shape, -(-w.shape[1] // lag)
+    phases = np.full((n_rows, cycles * lag), np.nan)
+    phases[:, :length] = w
+    phases = phases.reshape(n_rows, 1, cycles, lag).swapaxes(2, 3)
+    is_observed, theta = ~np.isnan(phases), theta[:, :, None, None]
+    is_linked = np.zeros(phases.shape)
+    is_linked[..., :-1] = is_observed[..., :-1] & is_observed[..., 1:]
+    diagonal = 1 + theta**2 * is_observed
+    pivots, lower, _ = lapack.dpttrf(diagonal.ravel(), (theta * is_linked).ravel()[:-1])
+    band = np.ones((len(pivots), 2))
+    band[:-1, 1] = lower
+    right = np.broadcast_to(np.where(is_observed, phases, 0), diagonal.shape).ravel()
+    white = blas.dtbsv(1, band.T, right, lower=1, diag=1) / np.sqrt(pivots)
+    white = white.reshape(diagonal.shape).swapaxes(2, 3).reshape(*theta.shape[:2], -1)
+    return white[:, :, :length], np.log(pivots).reshape(*theta.shape[:2], -1).sum(axis=2)
+
+
+def seasonal_zero(w: Array, lag: int) -> tuple[Array, Array]:
+    """Return θ, with an AR(2) standing in for the rest, and ``w`` with that zero divided out."""
+    white, log_determinant = whiten(w, lag, np.tile(np.sin(_SEASONAL_ANGLES), (len(w), 1)))
+    deviances = count(w)[:, None] * np.log(unexplained(white)) + log_determinant
+    theta = np.sin(_lowest(_SEASONAL_ANGLES, deviances))
+    return theta, np.where(np.isnan(w), np.nan, whiten(w, lag, theta[:, None])[0][:, 0])
+
+
+def plain_zero(w: Array) -> tuple[Array, Array]:
+    """Return θ of an MA(1), and −2 log L there, less N (1 + log 2π)."""
+    counts = count(w)[:, None]
+
+    def deviances(theta: Array) -> Array:
+        white, log_determinant = whiten(w, 1, theta)
+        return counts * np.log(np.einsum("bgt,bgt->bg", white, white) / counts) + log_determinant
+
+    theta = np.sin(_lowest(_PLAIN_ANGLES, deviances(np.tile(np.sin(_PLAIN_ANGLES), (len(w), 1)))))
+    return theta, deviances(theta[:, None])[:, 0]
+
+
+def _lowest(grid: Array, values: Array) -> Array:
+    """Return the minimum of the parabola through each row's least value and its neighbours."""
+    best = values.argmin(axis=1)
+    middle = np.clip(best, 1, len(grid) - 2)
+    left, centre, right = np.take_along_axis(values, middle[:, None] + np.arange(-1, 2), 1).T
+    curvature = left - 2 * centre + right
+    shift = np.divide(left - right, 2 * curvature, out=1.0 * (best - middle), where=curvature > 0)
+    return grid[middle] + np.clip(shift, -1, 1) * (grid[1] - grid[0])

@@ -1,0 +1,91 @@
+"""Which members a series gets: those that tests allow, less those that fit far worse."""
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._forecasting.members import Recipes
+from skcee._forecasting.request import USUAL_PERIODS, Request
+from skcee._forecasting.statistics import count, differenced, kpss, zero_filled
+
+# P-values of the test for a season. Between the two, members of both kinds are combined.
+SURE_SEASON, POSSIBLE_SEASON = 1e-4, 0.1
+_KPSS_LIMIT = 0.463  # Its 5% point.
+# How far, in AIC, a member may trail the best: this, plus this for each √N. One-step likelihood
+# says little about long horizons, and on M1, M3 and Tourism any tighter rule lost accuracy.
+_SLACK, _SLACK_GROWTH = 10.0, 8.0
+_STATIONARY_LEAD = 8.0  # In AIC. Past it, differences only widen the far intervals.
+
+# Each form is (differences, seasonal differences, drift). With no differences, drift is the mean.
+_FORMS = np.array(
+    [(0, 0, 1), (1, 0, 0), (1, 0, 1), (2, 0, 0), (0, 1, 0), (0, 1, 1), (1, 1, 0), (2, 1, 0)]
+)
+_FEWEST_FOR_TESTS = 5  # Beyond what a fit needs: a KPSS test of fewer accepts anything.
+# The test takes slow stationary series for trends, so from here on the likelihood alone decides.
+_FEWEST_FOR_LIKELIHOOD = 100
+
+
+def choose_recipes(
+    versions: Array, lags: Array, pvalues: Array, can_log: Array, request: Request
+) -> Recipes:
+    """List the members to fit.
+
+    ``versions`` is (2, B, T): the data and their logarithm. ``lags`` are the seasons that can be
+    differenced, or 0, and ``pvalues`` those of the test for them.
+    """
+    d, is_seasonal, _ = _FORMS.T
+    transforms = np.c_[np.full(len(lags), request.log is not True), can_log]
+    is_wanted = transforms[:, :, None].repeat(len(_FORMS), axis=2)
+
+    if request.seasonal_differences is None:
+        with_season, without = pvalues < POSSIBLE_SEASON, pvalues >= SURE_SEASON
+        is_wanted &= np.where(is_seasonal, with_season[:, None], without[:, None])[:, None]
+        # A cycle that keeps its phase for long passes the test, so it gets a stationary rival.
+        is_odd = (lags > 0) & ~np.isin(lags, [*USUAL_PERIODS, *request.calendar])
+        if request.periods is None:
+            is_wanted[:, :, 0] |= is_odd[:, None] & transforms
+    else:
+        is_wanted &= is_seasonal == request.seasonal_differences
+
+    if request.differences is None:
+        is_wanted[:, :, (d == 2) & (is_seasonal == 1)] = False
+        counts = count(versions[0])
+        is_long = counts >= _FEWEST_FOR_TESTS + request.remainder.samples_needed
+        for own, version in zip(is_wanted.swapaxes(0, 1), versions):
+            own[:, 0] &= (counts >= _FEWEST_FOR_LIKELIHOOD) | (kpss(version) < _KPSS_LIMIT)
+            own[:, 3] &= is_long & (kpss(differenced(version, 1)) > _KPSS_LIMIT)
+        is_wanted[:, 1, 3] = False  # A slope of the logarithm that wanders has no bound.
+    else:
+        is_wanted &= d == request.differences
+
+    series, is_log, form = is_wanted.nonzero()
+    d, is_seasonal, has_drift = _FORMS[form].T
+    return Recipes(series, is_log > 0, d, is_seasonal * lags[series], has_drift > 0)
+
+
+def worth_keeping(
+    recipes: Recipes, errors: Array, std: Array, logs: Array, n_parameters: Array, request: Request
+) -> Array:
+    """Tell which members are near enough to their series' best, by AIC on the rows they share.
+
+    ``errors`` and ``std`` are those of one-step predictions, and ``logs`` the data's logarithm.
+    """
+    series = recipes.series
+    firsts = recipes.firsts
+    is_shared = np.logical_and.reduceat(~np.isnan(errors), firsts)[series]
+    # The last term is the Jacobian, which puts a logarithm's likelihood in the data's units.
+    terms = (errors / std) ** 2 + 2 * np.log(std) + 2 * np.where(recipes.is_log[:, None], logs, 0)
+    criterion = (zero_filled(terms) * is_shared).sum(axis=1) + 2 * n_parameters
+    if request.is_settled:
+        return np.isin(np.arange(len(series)), np.lexsort((criterion, series))[firsts])
+
+    def best(among: Array) -> Array:
+        return np.minimum.reduceat(np.where(among, criterion, np.inf), firsts)[series]
+
+    is_in = np.ones(len(series), bool)
+    if request.differences is None:  # One difference is safe; none, or two, must do better.
+        is_stationary = recipes.start_up == 0
+        is_usual = ~is_stationary & (recipes.differences < 2)
+        is_in = is_usual | (criterion < best(is_usual))
+        is_in &= is_stationary | (best(is_stationary) > best(is_usual) - _STATIONARY_LEAD)
+    slack = _SLACK + _SLACK_GROWTH * np.sqrt(is_shared.sum(axis=1))
+    return is_in & (criterion <= best(is_in) + slack)
