@@ -3,9 +3,12 @@
 import platform
 import time
 import tracemalloc
+import warnings
 from importlib.metadata import version
 
 from joblib import cpu_count
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 
 def seconds(*calls, repeats=3):
@@ -17,6 +20,23 @@ def seconds(*calls, repeats=3):
             call()
             best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def timed(call):
+    """Return a call's result and its time."""
+    start = time.perf_counter()
+    return call(), time.perf_counter() - start
+
+
+def in_parallel(function, items):
+    """Map over the cores, with one thread each and no warnings."""
+
+    def quietly(item):
+        with warnings.catch_warnings(action="ignore"):
+            return function(item)
+
+    with threadpool_limits(1):
+        return Parallel(n_jobs=-1)(delayed(quietly)(item) for item in items)
 
 
 def peak_bytes(call):
@@ -44,8 +64,17 @@ def print_table(header, rows):
     print("\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)]), "\n", flush=True)
 
 
-def print_setting():
-    packages = ("numpy", "scipy", "scikit-learn", "statsmodels", "statsforecast")
+def figure(name, value):
+    """Return a row of the same table for a measurement that has no target."""
+    return name, "", value, ""
+
+
+def print_targets(rows):
+    print_table(["Measure", "Target", "Measured", "Met"], list(rows))
+
+
+def print_setting(*peers):
+    packages = ("numpy", "scipy", "scikit-learn", "pandas", *peers)
     versions = ", ".join(f"{name} {version(name)}" for name in packages)
     machine = f"{cpu_count()} cores ({platform.machine()})"
     print(f"{machine}, Python {platform.python_version()}, {versions}\n")

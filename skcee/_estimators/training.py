@@ -30,7 +30,7 @@ def fit_table(table: Table, spec: Specification, n_jobs: int | None, verbose: in
     return panel
 
 
-def check_lengths(table: Table, needed: int, purpose: str) -> None:
+def check_lengths(table: Table, needed: int, purpose: str, *cure: str) -> None:
     """Refuse a table with a column of fewer than ``needed`` observed values."""
     n_rows = table.series.shape[1]
     counts = n_rows - np.isnan(table.series).sum(axis=1)
@@ -42,4 +42,4 @@ def check_lengths(table: Table, needed: int, purpose: str) -> None:
         raise ValueError(f"{subject} is all NaN, so there is nothing to fit. Drop it.")
     if n_rows <= 2 and len(counts) > n_rows:
         subject = "Rows are time, so X may need transposing. " + subject
-    check_length(int(counts[column]), needed, purpose, subject)
+    check_length(int(counts[column]), needed, purpose, subject, *cure)

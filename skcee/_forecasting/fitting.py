@@ -61,8 +61,8 @@ def fit_ensemble(X: Array, regressors: Array, request: Request) -> Ensemble:
             times = starts[i] + np.arange(lengths[i])
             for k in range(1 + can_log[i]):
                 whole = logarithm(X[i]) if k else X[i]
-                found = _harmonics(whole, tested[k, i, : lengths[i]], regressors, own, lag)
-                harmonics[k][i], season = found, found.at(times)[0]
+                waves = _harmonics(whole, tested[k, i, : lengths[i]], regressors, own, lag)
+                harmonics[k][i], season = waves, waves.at(times)[0]
                 y[k, i, : lengths[i]] -= season
                 tested[k, i, : lengths[i]] -= season
             pvalues[i] = 0 if lag else 1

@@ -112,18 +112,24 @@ def check_lags(covariances: ArrayLike) -> Array:
 def check_positive_sequence(covariances: ArrayLike) -> Array:
     """Return c₀ … cₙ as floats, with a positive definite Toeplitz matrix."""
     lags = check_lags(covariances)
-    factor, failed_minor = lapack.dpotrf(toeplitz(lags / lags[0]))
-    # A pivot at rounding level belongs to a singular matrix, whatever its sign.
-    pivots = np.diag(factor)[: failed_minor - 1 if failed_minor else None]
-    faults = [*np.flatnonzero(pivots < 3e-8), *([failed_minor - 1] if failed_minor else [])]
-    if faults:
-        lag = faults[0]
+    lag = first_singular_row(toeplitz(lags / lags[0]))
+    if lag is not None:
         raise ValueError(
             f"The Toeplitz matrix of the covariances is not positive definite: lag {lag} "
             f"(c{lag} = {lags[lag]:g}) is the first at fault. Drop the lags from there on, or use "
             "estimate_covariances, whose result is always positive."
         )
     return lags
+
+
+def first_singular_row(correlations: Array) -> int | None:
+    """Return the row at which a matrix with a unit diagonal stops being positive definite."""
+    factor, failed_minor = lapack.dpotrf(correlations)
+    # A pivot at rounding level belongs to a singular matrix, whatever its sign.
+    is_singular = factor.diagonal() < 3e-8
+    if failed_minor:
+        is_singular[failed_minor - 1] = True
+    return int(is_singular.argmax()) if is_singular.any() else None
 
 
 def interpolation_matrix(correlations: Array, orders: Array | None = None) -> Array:

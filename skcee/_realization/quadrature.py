@@ -8,6 +8,7 @@ them. No roots are computed, so repeated ones do no harm.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from skcee._common import Array
 
@@ -50,3 +51,9 @@ def integrate(curve: Curve, low: Array, high: Array) -> Array:
 def subdivided(edges: Array) -> Array:
     """Return points that sample each cell evenly, with both ends of the mesh."""
     return np.r_[(edges[:-1, None] + np.diff(edges)[:, None] * _PARTS[:-1]).ravel(), edges[-1]]
+
+
+def distance_to(poles: Array) -> Curve:
+    """Return a modulus for known poles: the distance from the circle to the nearest one."""
+    tree = KDTree(np.c_[np.r_[poles.real, 0], np.r_[poles.imag, 0]])
+    return lambda angles: tree.query(np.c_[np.cos(angles), np.sin(angles)])[0]

@@ -19,6 +19,7 @@ _UNRESOLVED_VARIATION = 1.6
 _SKIRT = 16  # Bins from a line at which its mean and its point value agree to _SAME.
 _SAME = 1e-3
 _MOST_AREA_ERROR = 5e-3
+_FINE_BIN = 0.5  # In radians of the fastest ripple.
 _UNRESOLVED_WIDTH = 1e-12  # In narrower cells, the rounding of the angles spoils the integral.
 _LINE_WIDTHS = 50  # On each side: 99% of a resonance, and little of what lies around it.
 _LEAST_PROMINENCE = 1e-7  # In the log of the density: above the ripple of rounding errors.
@@ -103,7 +104,10 @@ class Spectrum:
                 # A matrix changes whole, so that it stays positive definite.
                 differs = (np.abs(means - points) > _SAME * np.abs(means)).reshape(-1, wanted.sum())
                 values[..., wanted] = np.where(differs.any(axis=0), means, points)
-            if self.variance is None or self.has_area(angles, values):
+            if self.variance is None:  # Only a grid coarser than Φ's ripples can still be off.
+                if widths.max() * max(self.degree, 1) < _FINE_BIN:
+                    break
+            elif self.has_area(angles, values):
                 break
         return values
 

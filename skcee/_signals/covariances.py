@@ -125,12 +125,18 @@ def default_max_order(n_observed: int) -> int:
     return int(min(10 * np.log10(n_observed), n_observed / 4))
 
 
-def check_length(n_observed: int, needed: int, purpose: str, subject: str) -> None:
+def check_length(
+    n_observed: int,
+    needed: int,
+    purpose: str,
+    subject: str,
+    cure: str = "Give a longer series or a lower order.",
+) -> None:
     """Refuse a series that is too short."""
     if n_observed < needed:
         raise ValueError(
             f"{subject} has {n_observed} sample{'' if n_observed == 1 else 's'}, not counting NaN, "
-            f"but {purpose} needs at least {needed}. Give a longer series or a lower order."
+            f"but {purpose} needs at least {needed}. {cure}"
         )
 
 

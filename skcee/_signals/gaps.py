@@ -4,25 +4,23 @@ A long autoregression stands in for the process. The E step finds the lag produc
 complete record is expected to have; the M step is the estimator used for complete records.
 """
 
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from skcee._common import Array
-from skcee._realization.polynomials import LARGE, hankel, padded, step_up
+from skcee._realization.polynomials import hankel, padded, step_up
 from skcee._signals.burg import autoregression
 from skcee._signals.lag_products import LagProducts
+from skcee._signals.tridiagonal import cut_into_blocks, moments_backwards
 
 _MAX_ITERATIONS = 500  # A tenth missing settles within about ten, and a half within a hundred.
 _FREE_ITERATIONS = 10  # Until then the order may fall: zeros in the gaps mislead the first ones.
 # The longer the record, the closer EM must come, and plain steps would take fifty passes over it.
 _LONG_RECORD, _MEMORY = 10_000, 6
-_NARROWEST_BLOCK = 24  # Smaller blocks cost more in calls than they save in arithmetic.
 # In units of −2 log L, of which one parameter's sampling error is worth 1. A long record has a
 # long model, of whose error this is then a like share.
-_SETTLED_CHANGE = 0.05
+SETTLED_CHANGE = 0.05
 
 
 class Completion(NamedTuple):
@@ -64,12 +62,16 @@ def complete(x: Array, last_lag: int) -> Completion:
 
         current = np.r_[fit.reflections[0], np.log(variance) / np.sqrt(2)]
         step = float(np.linalg.norm(current - previous))
-        # EM converges linearly, so the steps still to come sum to a geometric series.
-        to_come = n_observed * (step / (1 - min(step / last_step, 0.9))) ** 2
-        if to_come < _SETTLED_CHANGE * max(1, len(x) / _LONG_RECORD):
+        to_come = change_to_come(step, last_step, n_observed)
+        if to_come < SETTLED_CHANGE * max(1, len(x) / _LONG_RECORD):
             return Completion(values, products, 0.0)
         previous, last_step = current, step
     return Completion(values, products, to_come)
+
+
+def change_to_come(step: float, last_step: float, n_observed: int) -> float:
+    """Estimate, in −2 log L, how far EM has still to go: its steps form a geometric series."""
+    return n_observed * (step / (1 - min(step / last_step, 0.9))) ** 2
 
 
 class _Mixer:
@@ -98,22 +100,14 @@ class _Mixer:
 
 
 class GapPattern:
-    """The gaps of one record, cut into blocks such that only neighbouring blocks are coupled.
-
-    Under an autoregression of this order, samples further apart are independent given the rest,
-    so the precision matrix of the missing samples is block tridiagonal.
-    """
+    """The gaps of one record, cut into blocks such that only neighbouring blocks are coupled."""
 
     def __init__(self, missing: Array, length: int, order: int) -> None:
         self.length, self.order = length, order
-        # A block takes in every gap within reach of the one before it.
-        beyond, cuts = np.searchsorted(missing, missing + order, "right"), [0]
-        while cuts[-1] < len(missing):
-            needed = beyond[cuts[-1] - 1] if cuts[-1] else 0
-            cuts.append(min(max(needed, cuts[-1] + _NARROWEST_BLOCK), len(missing)))
-        self.blocks = [missing[start:stop] for start, stop in pairwise(cuts)]
+        spans = cut_into_blocks(missing, order)
+        self.blocks = [missing[own] for own, _ in spans]
         # For each block: its own gaps and then the next block's, and their distances from its own.
-        self.columns = [missing[start:stop] for start, stop in zip(cuts, [*cuts[2:], cuts[-1]])]
+        self.columns = [missing[both] for _, both in spans]
         self.lags = [
             np.minimum(np.abs(columns - block[:, None]), order + 1).astype(np.int16)
             for block, columns in zip(self.blocks, self.columns)
@@ -131,46 +125,20 @@ class GapPattern:
         partial = np.vstack([np.cumsum(hankel(a) * a, axis=1), np.zeros(order + 1)])
         interior = partial[:, order].copy()
 
-        # 1. Eliminate forwards. Each block keeps its pivot's inverse, and its gain to the next.
-        eliminated = []
-        carried: Any = 0.0
-        pushed: Any = 0.0
-        for block, columns, lags in zip(self.blocks, self.columns, self.lags):
+        def rows_of(block: Array, columns: Array, lags: Array) -> tuple[Array, Array]:
             if block[0] >= order and columns[-1] < self.length - order:
-                rows = interior.take(lags)
-            else:
-                early, late = np.minimum.outer(block, columns), np.maximum.outer(block, columns)
-                rows = partial[lags, np.minimum(early, order)] - interior[lags]
-                rows += partial[lags, np.minimum(self.length - 1 - late, order)]
-            coupling, right = rows[:, len(block) :], -pull[block] - pushed
-            inverse = _inverse(rows[:, : len(block)] - carried)
-            gain = inverse @ coupling
-            carried, pushed = coupling.T @ gain, right @ gain
-            eliminated.append((inverse, gain, inverse @ right))
+                return interior.take(lags), -pull[block]
+            early, late = np.minimum.outer(block, columns), np.maximum.outer(block, columns)
+            rows = partial[lags, np.minimum(early, order)] - interior[lags]
+            return rows + partial[lags, np.minimum(self.length - 1 - late, order)], -pull[block]
 
-        # 2. Substitute backwards, for the means and for the two diagonals of blocks of Λₘₘ⁻¹.
         values, sums = zero_filled.copy(), np.zeros(order + 2)
-        mean, covariance = np.zeros(0), np.zeros((0, 0))
-        for block, lags in zip(reversed(self.blocks), reversed(self.lags)):
-            inverse, gain, solved = eliminated.pop()
-            cross = gain @ covariance
-            values[block] = mean = solved - gain @ mean
-            covariance = inverse + cross @ gain.T
-            # A block on the diagonal holds each pair twice; the one beside it, once.
-            sums += np.bincount(
-                lags.ravel(), np.concatenate([covariance, -2 * cross], axis=1).ravel(), order + 2
-            )
+        moments = moments_backwards(map(rows_of, self.blocks, self.columns, self.lags))
+        for block, lags, (mean, pairs) in zip(self.blocks[::-1], self.lags[::-1], moments):
+            values[block] = mean
+            sums += np.bincount(lags.ravel(), pairs.ravel(), order + 2)
         sums[1:] /= 2
         return values, sums[:-1]
-
-
-def _inverse(pivot: Array) -> Array:
-    """Invert a positive definite matrix, by Cholesky's method unless rounding forbids it."""
-    factor, failed = lapack.dpotrf(pivot)
-    if failed or len(pivot) >= LARGE:
-        return np.linalg.inv(pivot)
-    root = lapack.dtrtri(factor, overwrite_c=True)[0]
-    return root @ root.T
 
 
 def _times_precision(x: Array, a: Array) -> Array:

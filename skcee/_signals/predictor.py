@@ -1,7 +1,7 @@
 """The exact one-step predictors of a panel of series, in the units of the data."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Pass(NamedTuple):
     white: Array
     log_likelihood: Array
     log_density: Array
-    after: "Predictor"
+    after: Any  # The predictor whose origin is the end of the data.
 
 
 class Predictor:

@@ -36,7 +36,7 @@ def encode_panel(panel: Panel) -> list[dict[str, Any]]:
             "covariance_error": fits.miss[i].item(),
             "n_parameters": fits.n_parameters[i].item(),
             **origins[i],
-            "diagnostics": encode([field[i] for field in panel.diagnostics], strict=True),
+            "diagnostics": encode_diagnostics(panel.diagnostics, i),
             "candidates": [_encode_trial(trials, j) for j in range(firsts[i], firsts[i + 1])],
         }
         for i, order in enumerate(fits.order.tolist())
@@ -65,6 +65,18 @@ def with_origins(groups: list[Group], items: list[dict[str, Any]]) -> Predictor:
     return Predictor([group._replace(origin=origin(group)) for group in groups])
 
 
+def encode_diagnostics(diagnostics: Diagnostics, series: int) -> Any:
+    """Return one series' diagnostics as a list."""
+    return encode([field[series] for field in diagnostics], strict=True)
+
+
+def decode_diagnostics(items: list[Any]) -> Diagnostics:
+    """Undo :func:`encode_diagnostics` for every series."""
+    columns = zip(*map(decode, items), strict=True)
+    kinds = zip(columns, (int, float, int, float, float), strict=True)
+    return Diagnostics(*(np.array([kind(v) for v in column], kind) for column, kind in kinds))
+
+
 def _encode_trial(trials: Trials, i: int) -> Any:
     sigma = trials.sigma[i, : trials.n_zeros[i] + 1].tolist()
     sizes = trials.order[i], trials.n_parameters[i]
@@ -83,11 +95,7 @@ def decode_panel(items: list[dict[str, Any]], searched: bool) -> Panel:
         raise ValueError("it holds 0 series")
     fits = concatenate([_decode_fit(item) for item in items])
     trials = [_decode_trial(i, t) for i, item in enumerate(items) for t in item["candidates"]]
-    columns = zip(*(decode(item["diagnostics"]) for item in items), strict=True)
-    kinds = zip(columns, (int, float, int, float, float), strict=True)
-    diagnostics = Diagnostics(
-        *(np.array([kind(v) for v in column], kind) for column, kind in kinds)
-    )
+    diagnostics = decode_diagnostics([item["diagnostics"] for item in items])
     predictor = with_origins(fits.groups(), items)
     return Panel(fits, concatenate(trials or [NO_TRIALS]), diagnostics, predictor, searched)
 

@@ -1,0 +1,151 @@
+"""The search for a joint model's order and numerator, by penalised likelihood."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._realization.matrix_polynomials import shared
+from skcee._selection.vector_proposals import (
+    AUTOREGRESSION,
+    GIVEN,
+    MATRIX,
+    MOST_ZEROS,
+    SHARED,
+    Structure,
+    VectorRegression,
+)
+from skcee._selection.vector_record import VectorRecord
+from skcee._selection.vector_refinement import Solved, refine
+from skcee._signals.lattice import fit_lattice
+from skcee._signals.vector_recursions import divide
+
+_SHORTLIST = 3  # Of each family. The regression ranks only roughly.
+# A regression that trails the best by more than this in −2 log L, plus this much a row, is hopeless.
+_SLACK, _SLACK_A_ROW = 30, 0.1
+_MOST_STAGES = 12  # A numerator that needs a longer path is no good estimate.
+_VALUES_TO_REFINE = 50  # For each parameter. With fewer, maximum likelihood fits the noise.
+_MOST_REFINED = 200  # Parameters in a numerator, each of which costs a pass of the filter.
+PILOT = 1.5
+CHARGE = None
+
+
+class Candidate(NamedTuple):
+    """A structure that was solved. ``total`` is −2 log L plus its charge, and ∞ for a failure."""
+
+    structure: Structure
+    solved: Solved | None
+    total: float
+    failure: str = ""
+
+
+def charge(structure: Structure, record: VectorRecord) -> float:
+    """Return Hannan and Quinn's 2 log log N a parameter, and more on short records, as in AICc."""
+    count, n_values = structure.n_parameters(record.m), record.n_rows * record.m
+    rate = CHARGE or max(2.5, 2 * np.log(np.log(max(record.n_rows, 3))))
+    return float(rate * count * n_values / max(n_values - count - record.m, 1e-3))
+
+
+class VectorSearch:
+    """Solves the structures of one record that are worth it, each at most once."""
+
+    def __init__(self, record: VectorRecord, orders: range) -> None:
+        self.record, self.orders = record, orders
+        self.tried: dict[Structure, Candidate] = {}
+
+    @property
+    def ranking(self) -> list[Candidate]:
+        """The candidates so far, the best first."""
+        return sorted(self.tried.values(), key=lambda candidate: candidate.total)
+
+    def with_numerator(self, sigma: Array) -> None:
+        """Try the orders that suit the record once σ(z) is divided out of it."""
+        record, q, S = self.record, len(sigma) - 1, shared(sigma, self.record.m)
+        lattice = record.lattice
+        if q:
+            divided = divide(record.filled, S)
+            lattice = fit_lattice(divided / divided.std(axis=0), self.orders[-1])
+        structures = [Structure(GIVEN if q else AUTOREGRESSION, n, q) for n in self.orders]
+        fits = lattice.log_determinants[self.orders]
+        for _, structure in self._ranked(structures, fits)[:_SHORTLIST]:
+            self._solve(structure, S, 300)
+
+    def with_families(self, families: tuple[str, ...]) -> None:
+        """Try autoregressions and the best regressions, then the neighbours of the winner."""
+        record, longest = self.record, len(self.record.lattice.lags) - 1
+        self.with_numerator(np.ones(1))
+        # Zeros can only shorten the autoregression that AIC would choose.
+        enough = record.lattice.best_order(record.n_rows, 2)
+        self.orders = self.orders[: max(1, enough + 2 - self.orders[0])]
+        if not self.orders[-1]:
+            return
+        pilot = min(longest, max(int(PILOT * enough), self.orders[0]) + 1)
+        with suppress(
+            np.linalg.LinAlgError
+        ):  # Channels with no noise have no errors to regress on.
+            self.regression = VectorRegression(record, pilot, self.orders[-1])
+            self._try_shortlists(families)
+            self._try_neighbours()
+
+    def _ranked(self, structures: list[Structure], fits: Array) -> list[tuple[float, Structure]]:
+        charges = [charge(structure, self.record) for structure in structures]
+        ranked = sorted(zip(self.record.n_rows * fits + charges, structures))
+        return [pair for pair in ranked if pair[0] <= ranked[0][0] + self._slack]
+
+    @property
+    def _slack(self) -> float:
+        return _SLACK + _SLACK_A_ROW * self.record.n_rows
+
+    def _is_allowed(self, structure: Structure) -> bool:
+        family, n, q = structure
+        most = min(n, MOST_ZEROS.get(family, 0), self.regression.degree)
+        return n in self.orders and (family != AUTOREGRESSION) <= q <= most
+
+    def _try_shortlists(self, families: tuple[str, ...]) -> None:
+        grid = [
+            Structure(family, n, q)
+            for family in (AUTOREGRESSION, *families)
+            for n in self.orders
+            for q in range(max(MOST_ZEROS.values()) + 1)
+        ]
+        grid = list(filter(self._is_allowed, grid))
+        ranked = self._ranked(grid, np.array([self.regression.fit(s)[1] for s in grid]))
+        for family in families:
+            for structure in [s for _, s in ranked if s.family == family][:_SHORTLIST]:
+                self._solve(structure, self.regression.numerator(structure))
+        # The smallest first: what they reach saves refining the larger ones.
+        for structure in sorted(self.tried, key=lambda s: s.n_parameters(self.record.m)):
+            self._refine(structure)
+
+    def _try_neighbours(self) -> None:
+        """The regression's own errors make it overrate large structures, so step down from them."""
+        winner = None
+        while winner != (winner := self.ranking[0].structure):
+            family, n, q = winner
+            lower = [(family, n - 1, q - 1), (family, n - 1, q), (family, n, q - 1), (SHARED, n, q)]
+            for structure in map(Structure._make, lower):
+                if structure.degree and self._is_allowed(structure) and structure not in self.tried:
+                    self._solve(structure, self.regression.numerator(structure))
+                    self._refine(structure)
+
+    def _solve(self, structure: Structure, S: Array, max_stages: int = _MOST_STAGES) -> None:
+        try:
+            root = self.record.problem(structure.order).solve(S, max_stages=max_stages)
+            solved = Solved(root, self.record.score(root.model))
+        except np.linalg.LinAlgError:
+            self.tried[structure] = Candidate(structure, None, np.inf, "its lags are singular")
+        else:
+            self._keep(structure, solved)
+
+    def _refine(self, structure: Structure) -> None:
+        record, solved = self.record, self.tried[structure].solved
+        count, own = structure.n_parameters(record.m), structure._replace(order=0)
+        is_supported = record.n_rows * record.m >= _VALUES_TO_REFINE * count
+        if solved and is_supported and 0 < own.n_parameters(record.m) <= _MOST_REFINED:
+            to_beat = self.ranking[0].total - charge(structure, record)
+            self._keep(structure, refine(record, solved, structure.family != MATRIX, to_beat))
+
+    def _keep(self, structure: Structure, solved: Solved) -> None:
+        total = solved.score.deviance + charge(structure, self.record)
+        self.tried[structure] = Candidate(structure, solved, total)

@@ -1,0 +1,117 @@
+"""Known processes of several channels, shared by the tests and the benchmarks."""
+
+import numpy as np
+
+from skcee import VectorShapingFilter
+from tests.processes import pair, random_roots
+
+
+def monic(*coefficients):
+    return np.array([np.eye(len(coefficients[0])), *coefficients])
+
+
+def diagonal(*roots):
+    """Return the coefficients from lag 1 on of a diagonal polynomial, given each entry's roots."""
+    return [np.diag(row) for row in np.array([np.poly(own).real for own in roots]).T[1:]]
+
+
+def equicorrelated(m, correlation):
+    return correlation + (1 - correlation) * np.eye(m)
+
+
+def _known():
+    I3, U, R3, R5 = np.eye(3), np.eye(3, k=1), np.roll(np.eye(3), 1, 1), np.roll(np.eye(5), 1, 1)
+    V = I3 + 0.5 * U + 0.3 * U.T
+    sharp = diagonal(pair(0.98, 0.4), pair(0.95, 0.9), pair(0.9, 1.6))
+    for name, A, S, correlation in (
+        (
+            "notch2",
+            [[[-0.9, 0.3], [-0.2, -0.5]], [[0.4, 0], [0.1, 0.3]]],
+            diagonal(pair(0.97, 2), pair(0.97, 2)),
+            0.5,
+        ),
+        ("full2", [[[-0.7, -0.3], [0.2, -0.5]]], [[[0.8, 0.3], [0.6, -0.25]]], 0.3),
+        (
+            "diag3",
+            [-0.6 * I3 + 0.3 * U - 0.2 * U.T, 0.3 * I3 + 0.1 * U],
+            diagonal(pair(0.95, 2), pair(0.9, 1.2), pair(0.8, 2.8)),
+            0.4,
+        ),
+        ("sharp3", V @ sharp @ np.linalg.inv(V), [0.55 * I3 + 0.4 * R3], 0.3),
+        ("full5", [-0.5 * np.eye(5) - 0.3 * R5], [0.5 * np.eye(5) + 0.4 * R5.T], 0.3),
+    ):
+        yield (
+            name,
+            VectorShapingFilter(monic(*S), monic(*A), equicorrelated(len(A[0]), correlation)),
+        )
+
+
+KNOWN_VECTORS = dict(_known())
+
+
+def degree(p):
+    return int(np.flatnonzero(np.any(p, axis=(1, 2)))[-1])
+
+
+def radius(p):
+    n, m = len(p) - 1, len(p[0])
+    if not n:
+        return 0.0
+    matrix = np.vstack([-np.hstack(p[1:]), np.eye((n - 1) * m, n * m)])
+    return np.abs(np.linalg.eigvals(matrix)).max()
+
+
+def random_polynomial(rng, m, order, largest):
+    """Draw a monic matrix polynomial whose largest root has the given radius."""
+    p = monic(*rng.standard_normal((order, m, m)))
+    return p * (largest / radius(p)) ** np.arange(order + 1)[:, None, None]
+
+
+def random_vector_system(rng, m, order, poles=0.9, zeros=0.9, is_shared=True):
+    if is_shared:
+        S = monic(
+            *diagonal(*[random_roots(rng, order, zeros / 2 if zeros < 0.95 else zeros, zeros)] * m)
+        )
+    else:
+        S = random_polynomial(rng, m, order, zeros)
+    mixing = rng.standard_normal((m, 2 * m))
+    return VectorShapingFilter(S, random_polynomial(rng, m, order, poles), mixing @ mixing.T)
+
+
+def filtered(numerator, denominator, x):
+    """Solve denominator(z) y = numerator(z) x from rest, a row at a time. Rows may be matrices."""
+    n, y = len(denominator) - 1, np.zeros((len(x) + len(denominator) - 1, *x.shape[1:]))
+    for j, coefficient in enumerate(numerator):
+        y[n + j :] += np.einsum("ik,tk...->ti...", coefficient, x[: len(x) - j], optimize=True)
+    if n:
+        taps = np.hstack(denominator[:0:-1])
+        for t in range(len(x)):
+            y[n + t] -= taps @ y[t : t + n].reshape(-1, *x.shape[2:])
+    return y[n:]
+
+
+def simulate_vector(model, n_samples, seed=0):
+    """Filter white noise, and drop 2,000 samples of burn-in."""
+    root = np.linalg.cholesky(model.noise_covariance)
+    noise = np.random.default_rng(seed).standard_normal((n_samples + 2000, len(root))) @ root.T
+    return filtered(model.numerator, model.denominator, noise)[2000:]
+
+
+def impulse_response(model, length):
+    impulse = np.eye(length, 1)[:, :, None] * np.linalg.cholesky(model.noise_covariance)
+    return filtered(model.numerator, model.denominator, impulse)
+
+
+def summed_covariances(model, last_lag, length=4000):
+    """Return the lags by their definition, as sums over the impulse response."""
+    h = impulse_response(model, length + last_lag)
+    return np.array(
+        [np.einsum("tik,tjk->ij", h[k:][:length], h[:length]) for k in range(last_lag + 1)]
+    )
+
+
+def excess_log_determinant(truth, numerator, denominator):
+    """Return log det of a fit's one-step error covariance on the true process, less the best."""
+    response = filtered(denominator, numerator, impulse_response(truth, 2500))
+    covariance = np.einsum("tik,tjk->ij", response, response)
+    return np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(truth.noise_covariance)[1]
