@@ -10,9 +10,12 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._realization.matrix_polynomials import (
+    block_matrix,
+    block_toeplitz,
     drawn_in,
     in_basis,
     into_blocks,
+    lengthened,
     root_radius,
     shared,
 )
@@ -61,10 +64,24 @@ class VectorRegression:
             )
             gram += rows.T @ rows
         gram /= length - first
+        if record.unseen is not None:
+            gram += self._unseen_gram(record.unseen, taps, top) / length
         gram[np.diag_indices(size)] += _RIDGE + 1e-14 * size * gram.diagonal()
         # The covariance of (ê[t−1] … ê[t−q], y[t]) once n lags of y are taken out, for each n.
         tail = np.linalg.cholesky(gram)[top * m :]
         self.left = [tail[:, n * m :] @ tail[:, n * m :].T for n in range(top + 1)]
+
+    def _unseen_gram(self, unseen: Array, taps: Array, top: int) -> Array:
+        """Return what the errors of filled values add. Each regressor is a filter of the record."""
+        lags = np.arange(max(top + 1, len(taps) + self.degree))
+        filters = np.vstack(
+            [
+                block_matrix(taps[:1], lags - np.arange(1, top + 1)[:, None]),
+                block_matrix(taps, lags - np.arange(1, self.degree + 1)[:, None]),
+                block_matrix(taps[:1], lags[None]),
+            ]
+        )
+        return filters @ block_toeplitz(lengthened(unseen[: len(lags)], len(lags))) @ filters.T
 
     def fit(self, structure: Structure) -> tuple[Array, float]:
         """Return [S₁ … S_q] in the basis of ê, and log det of the errors' covariance."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._realization.matrix_moments import VectorModel
+from skcee._realization.matrix_moments import VectorModel, continued_covariances
 from skcee._realization.matrix_newton import MatrixProblem
 from skcee._selection.criterion import CALIBRATION_WEIGHT
-from skcee._signals.lattice import fit_lattice
+from skcee._signals.lattice import fit_lattice, lattice_of
 from skcee._signals.vector_gaps import VectorCompletion
 from skcee._signals.vector_predictor import Dynamics
 
@@ -30,10 +30,21 @@ class VectorRecord:
         self, y: Array, completion: VectorCompletion, last_lag: int, method: str, floor: float
     ) -> None:
         self.y, self.filled, self.m = y, completion.values, y.shape[1]
+        self.unseen, self.pattern = completion.unseen, completion.pattern
         self.is_observed = ~np.isnan(y)
         self.n_rows = self.is_observed.sum() / self.m
         self.lattice = fit_lattice(self.filled, last_lag, method, completion.unseen, floor)
         self.problem = cache(lambda order: MatrixProblem(self.lattice.lags[: order + 1]))
+
+    def completed_by(self, model: VectorModel) -> tuple[Array, Array | None]:
+        """Return the record as a model would fill it, and the lag sums of what that leaves out."""
+        if self.pattern is None:
+            return self.y, None
+        last = self.pattern.last_lag
+        lattice = lattice_of(
+            continued_covariances(self.lattice.lags[: len(model.A)], model.A, last)
+        )
+        return self.pattern.expect(np.nan_to_num(self.y), lattice, last)
 
     def score(self, model: VectorModel) -> Score:
         """Run a model that matches the lags over the record."""

@@ -22,13 +22,14 @@ from skcee._signals.lattice import fit_lattice
 from skcee._signals.vector_recursions import divide
 
 _SHORTLIST = 3  # Of each family. The regression ranks only roughly.
-# A regression that trails the best by more than this in −2 log L, plus this much a row, is hopeless.
+# A regression is hopeless if it trails the best in −2 log L by this, plus this much a row.
 _SLACK, _SLACK_A_ROW = 30, 0.1
 _MOST_STAGES = 12  # A numerator that needs a longer path is no good estimate.
 _VALUES_TO_REFINE = 50  # For each parameter. With fewer, maximum likelihood fits the noise.
 _MOST_REFINED = 200  # Parameters in a numerator, each of which costs a pass of the filter.
-PILOT = 1.5
-CHARGE = None
+_MOST_DIFFERENCED = 1e6  # Parameters times values, with gaps: a few seconds a gradient.
+_PILOT_FACTOR = 1.5  # Times AIC's order: an autoregression for errors must be longer than the best.
+_LEAST_CHARGE = 4.0  # On real series of a few hundred rows, less lets in lags that do not last.
 
 
 class Candidate(NamedTuple):
@@ -43,7 +44,7 @@ class Candidate(NamedTuple):
 def charge(structure: Structure, record: VectorRecord) -> float:
     """Return Hannan and Quinn's 2 log log N a parameter, and more on short records, as in AICc."""
     count, n_values = structure.n_parameters(record.m), record.n_rows * record.m
-    rate = CHARGE or max(2.5, 2 * np.log(np.log(max(record.n_rows, 3))))
+    rate = max(_LEAST_CHARGE, 2 * np.log(np.log(max(record.n_rows, 3))))
     return float(rate * count * n_values / max(n_values - count - record.m, 1e-3))
 
 
@@ -80,13 +81,14 @@ class VectorSearch:
         self.orders = self.orders[: max(1, enough + 2 - self.orders[0])]
         if not self.orders[-1]:
             return
-        pilot = min(longest, max(int(PILOT * enough), self.orders[0]) + 1)
-        with suppress(
-            np.linalg.LinAlgError
-        ):  # Channels with no noise have no errors to regress on.
+        pilot = min(longest, max(int(_PILOT_FACTOR * enough), self.orders[0]) + 1)
+        # Channels with no noise have no errors to regress on.
+        with suppress(np.linalg.LinAlgError):
             self.regression = VectorRegression(record, pilot, self.orders[-1])
             self._try_shortlists(families)
             self._try_neighbours()
+            if record.unseen is not None:
+                self._refine(self.ranking[0].structure, is_exact=True)
 
     def _ranked(self, structures: list[Structure], fits: Array) -> list[tuple[float, Structure]]:
         charges = [charge(structure, self.record) for structure in structures]
@@ -123,7 +125,8 @@ class VectorSearch:
         winner = None
         while winner != (winner := self.ranking[0].structure):
             family, n, q = winner
-            lower = [(family, n - 1, q - 1), (family, n - 1, q), (family, n, q - 1), (SHARED, n, q)]
+            lower = [(family, n - k, q - k) for k in range(q - 1, 0, -1)]  # Common factors.
+            lower += [(family, n - 1, q), (family, n, q - 1), (SHARED, n, q)]
             for structure in map(Structure._make, lower):
                 if structure.degree and self._is_allowed(structure) and structure not in self.tried:
                     self._solve(structure, self.regression.numerator(structure))
@@ -138,13 +141,15 @@ class VectorSearch:
         else:
             self._keep(structure, solved)
 
-    def _refine(self, structure: Structure) -> None:
+    def _refine(self, structure: Structure, is_exact: bool = False) -> None:
         record, solved = self.record, self.tried[structure].solved
         count, own = structure.n_parameters(record.m), structure._replace(order=0)
         is_supported = record.n_rows * record.m >= _VALUES_TO_REFINE * count
-        if solved and is_supported and 0 < own.n_parameters(record.m) <= _MOST_REFINED:
+        most = _MOST_DIFFERENCED / record.y.size if is_exact else _MOST_REFINED
+        if solved and is_supported and 0 < own.n_parameters(record.m) <= most:
             to_beat = self.ranking[0].total - charge(structure, record)
-            self._keep(structure, refine(record, solved, structure.family != MATRIX, to_beat))
+            is_shared = structure.family != MATRIX
+            self._keep(structure, refine(record, solved, is_shared, to_beat, is_exact))
 
     def _keep(self, structure: Structure, solved: Solved) -> None:
         total = solved.score.deviance + charge(structure, self.record)

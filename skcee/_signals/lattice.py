@@ -56,6 +56,12 @@ def fit_lattice(
     raise FloatingPointError("The channels' products are not finite. Rescale the series.")
 
 
+def lattice_of(lags: Array) -> Lattice:
+    """Return Whittle's autoregressions: the recursion on the sums that known lags would give."""
+    length = len(lags) + 1
+    return fit_lattice(np.zeros((length, lags.shape[1])), len(lags) - 1, "burg", length * lags)
+
+
 def _recursion(y: Array, order: int, method: str, unseen: Array | None, floor: float) -> Lattice:
     (length, m), identity = y.shape, np.eye(y.shape[1])
     extra = np.zeros((order + 1, m, m)) if unseen is None else unseen[: order + 1].copy()

@@ -29,13 +29,14 @@ class VectorCompletion(NamedTuple):
     values: Array
     unseen: Array | None
     unsettled: float
+    pattern: "ChannelGaps | None"
 
 
 def complete_channels(y: Array, last_lag: int) -> VectorCompletion:
     """Fill in zero-mean channels of unit variance, (N, m), in which NaN marks any gaps."""
     is_missing = np.isnan(y)
     if not is_missing.any():
-        return VectorCompletion(y, None, 0.0)
+        return VectorCompletion(y, None, 0.0, None)
     m, n_rows = y.shape[1], int((~is_missing).sum() / y.shape[1])
     zero_filled, pattern = np.nan_to_num(y), ChannelGaps(is_missing, last_lag)
     values, unseen = zero_filled, lengthened(np.diag(is_missing.sum(axis=0))[None], last_lag + 1)
@@ -49,9 +50,9 @@ def complete_channels(y: Array, last_lag: int) -> VectorCompletion:
         step = 1.0 if previous is None else _distance(previous, fit, order)
         to_come = change_to_come(step, last_step, n_rows)
         if to_come < SETTLED_CHANGE * m * m * max(1, order):
-            return VectorCompletion(values, unseen, 0.0)
+            return VectorCompletion(values, unseen, 0.0, pattern)
         previous, last_step = fit.forward[order], step
-    return VectorCompletion(values, unseen, to_come)
+    return VectorCompletion(values, unseen, to_come, pattern)
 
 
 def _distance(previous: Array, fit: Lattice, order: int) -> float:

@@ -43,7 +43,7 @@ def divide(x: Array, p: Array) -> Array:
 
 
 def run_filter(top: Array, bottom: Array, x: Array, state: Array) -> tuple[Array, Array]:
-    """Return bottom(z)⁻¹ top(z) x and the state after it, as ``lfilter`` does; a state is (n, m)."""
+    """Return bottom(z)⁻¹ top(z) x and the state (n, m) after it, as ``lfilter`` does."""
     length, n = len(x), len(state)
     driven = multiply(top, x)
     driven[:n] += state
@@ -53,5 +53,5 @@ def run_filter(top: Array, bottom: Array, x: Array, state: Array) -> tuple[Array
 
 
 def lagged(x: Array, lags: range, start: int, stop: int) -> Array:
-    """Return the rows [x[t − j]′ for j in ``lags``] side by side, for t from ``start`` to ``stop``."""
+    """Return x[t − j]′ for the ``lags`` j side by side, a row for each t in the span."""
     return np.hstack([x[start - j : stop - j] for j in lags] or [x[start:stop, :0]])
