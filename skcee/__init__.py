@@ -6,6 +6,7 @@ from skcee._displays.forecast import ForecastDisplay
 from skcee._displays.residuals import ResidualDisplay
 from skcee._displays.roots import PoleZeroDisplay
 from skcee._displays.spectrum import SpectrumDisplay
+from skcee._estimators.bank_spectrum import FilterBankSpectrum
 from skcee._estimators.filter import CovarianceExtensionFilter
 from skcee._estimators.forecaster import CovarianceExtensionForecaster
 from skcee._estimators.vector_filter import VectorCovarianceExtensionFilter
@@ -20,12 +21,13 @@ from skcee._realization.vector_filter import VectorShapingFilter
 from skcee._realization.zeros import zero_grid
 from skcee._signals.covariances import estimate_covariances
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CEESolution",
     "CovarianceExtensionFilter",
     "CovarianceExtensionForecaster",
+    "FilterBankSpectrum",
     "ForecastDisplay",
     "HankelRealization",
     "MatrixCEESolution",

@@ -39,6 +39,7 @@ class SeriesEstimator(BaseEstimator):
 
     _saved_as: ClassVar[str]
     _fitted_names: ClassVar[tuple[str, ...]]
+    _blank_arguments: ClassVar[tuple[Any, ...]] = ()  # Stand in for required ones, on loading.
     n_features_in_: int
 
     def _describe(self, trained: Trained) -> dict[str, Any]:
@@ -91,7 +92,7 @@ class SeriesEstimator(BaseEstimator):
         >>> CovarianceExtensionFilter.load("sunspots.json")
         CovarianceExtensionFilter(order=2)
         """
-        state, model = read_json(path), cls()
+        state, model = read_json(path), cls(*cls._blank_arguments)
         try:
             model._restore(state, strict=True)
         except ValueError as error:
@@ -103,7 +104,8 @@ class SeriesEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         own = next(cls for cls in type(self).__mro__ if "_saved_as" in vars(cls))
-        own.__init__(self)  # type: ignore[misc]  # Defaults for parameters newer than the pickle.
+        # Defaults, for parameters newer than the pickle.
+        own.__init__(self, *self._blank_arguments)  # type: ignore[misc]
         self._restore(state, strict=False)
 
     def _state(self, trained: Trained | None, *, strict: bool) -> dict[str, Any]:

@@ -247,8 +247,7 @@ class ShapingFilter:
         array([2.5, 3.5])
         """
         points = np.asarray(z, dtype=complex)
-        a = self.denominator
-        b = self.noise_variance / 2 * positive_real_numerator(a, self._unit_covariances)
+        b, a = positive_real_polynomials(self)
         outside = np.abs(points) >= 1
         w, inner = reciprocal(points[outside]), points[~outside]
         values = np.empty_like(points)
@@ -350,6 +349,12 @@ def extend_covariances(covariances: Array, a: Array, last_lag: int) -> Array:
         state = -np.convolve(a, covariances[1:])[n:]
         lags[n + 1 :] = signal.lfilter([1], a, lags[n + 1 :], zi=state)[0]
     return lags
+
+
+def positive_real_polynomials(model: ShapingFilter) -> tuple[Array, Array]:
+    """Return the numerator and the denominator of a filter's f."""
+    a = model.denominator
+    return model.noise_variance / 2 * positive_real_numerator(a, model._unit_covariances), a
 
 
 def reciprocal(points: Array) -> Array:
