@@ -1,6 +1,17 @@
 """The estimators, for tests that hold for all of them."""
 
-from skcee import CovarianceExtensionFilter, CovarianceExtensionForecaster
+from functools import partial
 
-FORECASTERS = [CovarianceExtensionFilter, CovarianceExtensionForecaster]
-ESTIMATORS = [*FORECASTERS]
+from skcee import (
+    CovarianceExtensionFilter,
+    CovarianceExtensionForecaster,
+    FilterBankSpectrum,
+    VectorCovarianceExtensionFilter,
+)
+
+FORECASTERS = [
+    CovarianceExtensionFilter,
+    CovarianceExtensionForecaster,
+    VectorCovarianceExtensionFilter,
+]
+ESTIMATORS = [*FORECASTERS, partial(FilterBankSpectrum, (0.1, 0.3))]

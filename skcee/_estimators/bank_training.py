@@ -12,6 +12,7 @@ from skcee._realization.spectrum import band_angles
 from skcee._selection.bank_fitting import MAX_BANK_ORDER, SHORTEST_RECORD, BandSpectra, fit_band
 
 _LARGEST_RADIUS = 1 - 1e-9
+_MOST_EXCESS = 10  # Two tones a fifth of a bin apart, in opposite phase, can truly come near it.
 
 
 def check_band(band: Any, fs: Any) -> tuple[float, float]:
@@ -61,6 +62,14 @@ def fit_spectra(
                 f"{subject} has less noise than rounding error, so it was regularised: "
                 f"white noise of {floor:.0e} times its variance was added."
             )
+        if spectrum.noise_variance:
+            excess = spectrum.reading.power(0, np.pi) / records[column].var()
+            if excess > _MOST_EXCESS:
+                warn_shortfall(
+                    f"{subject}: its spectrum holds {excess:.2g} times its variance, in lines that "
+                    "nearly cancel over the record. A trend or a changing amplitude does this, so "
+                    "remove any, and distrust those lines' powers."
+                )
         if unsettled:
             warn_shortfall(
                 f"{subject}: the estimate had not settled; its last step was {unsettled:.2g} in "

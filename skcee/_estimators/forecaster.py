@@ -236,7 +236,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> from skcee.datasets import load_co2
         >>> x = load_co2().resample("MS").mean()
         >>> round(CovarianceExtensionForecaster().fit(x[:-24]).score(x[-24:]), 1)
-        -0.3
+        -0.2
         """
         model, timeline = self._model, self._fitted.labels.timeline
         table, _ = self._read_record(X)

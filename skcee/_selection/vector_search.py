@@ -25,7 +25,9 @@ _SHORTLIST = 3  # Of each family. The regression ranks only roughly.
 # A regression is hopeless if it trails the best in −2 log L by this, plus this much a row.
 _SLACK, _SLACK_A_ROW = 30, 0.1
 _MOST_STAGES = 12  # A numerator that needs a longer path is no good estimate.
-_VALUES_TO_REFINE = 50  # For each parameter. With fewer, maximum likelihood fits the noise.
+# For each parameter. With fewer, maximum likelihood fits the noise, and wins the search by it. At a
+# given order there is no other structure to make up for a rough numerator, so fewer will do.
+_VALUES_TO_REFINE, _VALUES_AT_ONE_ORDER = 50, 15
 _MOST_REFINED = 200  # Parameters in a numerator, each of which costs a pass of the filter.
 _MOST_DIFFERENCED = 1e6  # Parameters times values, with gaps: a few seconds a gradient.
 _PILOT_FACTOR = 1.5  # Times AIC's order: an autoregression for errors must be longer than the best.
@@ -53,6 +55,7 @@ class VectorSearch:
 
     def __init__(self, record: VectorRecord, orders: range) -> None:
         self.record, self.orders = record, orders
+        self.values_needed = _VALUES_TO_REFINE if len(orders) > 1 else _VALUES_AT_ONE_ORDER
         self.tried: dict[Structure, Candidate] = {}
 
     @property
@@ -144,7 +147,7 @@ class VectorSearch:
     def _refine(self, structure: Structure, is_exact: bool = False) -> None:
         record, solved = self.record, self.tried[structure].solved
         count, own = structure.n_parameters(record.m), structure._replace(order=0)
-        is_supported = record.n_rows * record.m >= _VALUES_TO_REFINE * count
+        is_supported = record.n_rows * record.m >= self.values_needed * count
         most = _MOST_DIFFERENCED / record.y.size if is_exact else _MOST_REFINED
         if solved and is_supported and 0 < own.n_parameters(record.m) <= most:
             to_beat = self.ranking[0].total - charge(structure, record)
