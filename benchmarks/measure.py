@@ -4,6 +4,7 @@ import platform
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from importlib.metadata import version
 
 from joblib import cpu_count
@@ -53,6 +54,14 @@ def target(name, value, *, at_most=None, at_least=None):
     met = value <= at_most if at_least is None else value >= at_least
     bound = f"≤ {at_most}" if at_least is None else f"≥ {at_least}"
     return name, bound, value, "yes" if met else "**no**"
+
+
+def growth(name, call, small, large, repeats=3):
+    """Yield the rows for what ten times the input costs."""
+    calls = partial(call, large), partial(call, small)
+    (slow, quick), (most, least) = seconds(*calls, repeats=repeats), map(peak_bytes, calls)
+    yield target(f"10× the {name}: time", slow / quick, at_most=12)
+    yield target(f"10× the {name}: memory", most / least, at_most=12)
 
 
 def print_table(header, rows):
