@@ -42,8 +42,8 @@ def long_burg(x, grid, n_tones):
 
 
 def music(x, grid, n_tones):
-    """Forwards and backwards, on windows of N/3 samples."""
-    rows = sliding_window_view(x - x.mean(), len(x) // 3)
+    """Forwards and backwards, on windows of 2N/3 samples, which resolve more than shorter ones."""
+    rows = sliding_window_view(x - x.mean(), 2 * len(x) // 3)
     gram = rows.T @ rows
     vectors = np.linalg.eigh(gram + gram[::-1, ::-1])[1][:, -2 * n_tones :]
     return 1 / (len(gram) - response(vectors, grid).sum(axis=1))

@@ -55,8 +55,10 @@ def test_the_data_sets_equal_their_source():
     assert (load_co2().index == co2.index).all()
 
 
-def test_the_demonstration_finds_the_cycle_and_beats_the_naive_predictor():
+def test_the_demonstration_shows_a_gain_from_zeros_and_a_seasonal_forecast():
     output = subprocess.check_output([sys.executable, "-W", "error", "-m", "skcee"], text=True)
-    assert 10 < float(re.search(r"peak: (\S+) years", output)[1]) < 12
+    chosen, same_order, best_order = map(float, re.findall(r"zeros.* (\d\.\d{3})\n", output))
+    assert chosen < best_order < same_order
+    assert "season of 12" in output
     ours, naive = (float(line.split()[-1]) for line in output.splitlines()[-2:])
-    assert ours < 0.8 * naive
+    assert ours < 0.5 * naive

@@ -78,8 +78,9 @@ def warn_if_transposed(table: Table) -> None:
     # Under 20 rows is too short to be meant. Up to 256, a large montage, it takes evidence:
     # neighbouring columns that are correlated, as neighbouring samples are.
     if n_rows >= 20:
-        if n_rows > 256:
-            return
+        is_padded = len(np.unique(np.isnan(table.series[:2000]).argmin(axis=1))) > 2
+        if n_rows > 256 or is_padded or np.isnan(table.series[:, -1]).mean() > 0.25:
+            return  # Columns that start or end at different rows are series.
         head = np.nan_to_num(table.series[:2000])
         head = (head - head.mean(axis=0)) / (np.abs(head).max() or 1)
         if abs((head[1:] * head[:-1]).sum()) <= 0.3 * (head * head).sum():

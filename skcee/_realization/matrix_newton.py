@@ -135,7 +135,7 @@ class _Equations(NamedTuple):
             for count in range(1, _STEPS_PER_STAGE + 1):
                 point = _Point.at(self, S, K)
                 step = point.rounded().solve(point.residual(self.noise)[None].astype(float))[0]
-                size = np.linalg.norm(step) / np.linalg.norm(K)
+                size = float(np.linalg.norm(step) / np.linalg.norm(K))
                 K = K - step
                 K[0] = (K[0] + K[0].T) / 2
                 if size < _SETTLED_STEP or not size < previous:

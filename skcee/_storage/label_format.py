@@ -41,6 +41,7 @@ def decode_labels(data: dict[str, Any], n_columns: int) -> Labels:
         raise ValueError(f"it holds {n_columns} series")
     if labels is not None and len(typed(labels, pd.Index, "labels")) != n_columns:
         raise ValueError("there is not one label a series")
+    hash(() if labels is None else (*labels, *labels.names))  # pandas finds out only on use.
     if names is not None and [type(n) for n in typed(names, list, "names")] != [str] * n_columns:
         raise ValueError("there is not one feature name a series")
     if last is not None and (len(typed(last, pd.Index, "last_row")) != 1 or last.hasnans):

@@ -1,8 +1,11 @@
 import copy
+from contextlib import ExitStack
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from dask.distributed import Client
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -168,3 +171,17 @@ def test_a_record_too_short_to_forecast_from():
 def test_zeros_that_crowd_the_circle_do_not_upset_the_filter():
     model = CovarianceExtensionForecaster((52, 52.530983467291364)).fit(load_co2())
     assert_allclose(model.forecast(4), 372, atol=1.5)
+
+
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_workers_give_the_same_forecasts_and_name_a_column_at_fault(backend):
+    frame = pd.DataFrame({f"s{k}": AIRLINE + 30 * ar1(144, seed=k) + 100 for k in range(5)})
+    expected = CovarianceExtensionForecaster().fit(frame).forecast(6)
+    model = CovarianceExtensionForecaster(n_jobs=2)
+    with ExitStack() as stack:
+        if backend == "dask":
+            stack.enter_context(Client(processes=False, n_workers=2, dashboard_address=None))
+        stack.enter_context(joblib.parallel_config(backend=backend))
+        assert_allclose(model.fit(frame).forecast(6), expected, rtol=1e-9)
+        with pytest.raises(ValueError, match=r"Column 's3' could not be fitted.*Rescale"):
+            model.fit(frame.assign(s3=frame["s3"] * 1e200))

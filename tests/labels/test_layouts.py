@@ -7,6 +7,7 @@ import pyarrow
 import pytest
 from numpy.testing import assert_array_equal
 
+from skcee import CovarianceExtensionFilter
 from tests.estimators import ESTIMATORS, FORECASTERS
 from tests.processes import simulate, system
 
@@ -84,3 +85,12 @@ def test_other_libraries_tables(make, table):
         make().fit(table({**columns, "south": np.full(200, np.inf)}))
     with pytest.raises(ValueError, match="same order"):
         model.predict(table(dict(reversed(columns.items()))))
+
+
+def test_a_wide_frame_of_padded_series_is_not_taken_for_a_transpose():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((30, 1)).cumsum(axis=0) + 0.1 * rng.standard_normal((30, 400))
+    with pytest.warns(UserWarning, match="transpose"):
+        CovarianceExtensionFilter(1, ()).fit(X)
+    X[np.arange(30)[:, None] < np.arange(400) % 9] = np.nan
+    assert CovarianceExtensionFilter(1, ()).fit(X).n_features_in_ == 400

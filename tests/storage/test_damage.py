@@ -3,9 +3,10 @@
 import json
 import os
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -47,17 +48,37 @@ def test_a_mutated_file_loads_or_raises_a_value_error(tmp_path_factory, fixture,
         del node[key]
     with suppress(ValueError):
         model = load(state, fixture, tmp_path_factory.getbasetemp())
-        result = model.forecast(2) if hasattr(model, "forecast") else model.band_power(*model.band)
-        assert np.shape(result)[-1:] in ((), (2,), (3,))
+        if hasattr(model, "forecast"):
+            assert len(model.forecast(2)) == 2
+        else:
+            assert model.spectral_density(n_points=2)[1].shape[-1] == 2
 
 
-@pytest.mark.parametrize("fixture", [f for f in FIXTURES if "_" not in f.name], ids=str)
+@pytest.mark.parametrize(
+    "fixture", [FIXTURES[0], FIXTURES[0].with_stem("version2_filter")], ids=["1", "2"]
+)
 def test_an_oversized_order_is_refused_before_any_work(fixture, tmp_path, monkeypatch):
     monkeypatch.setattr(filter_format, "ShapingFilter", lambda *_: pytest.fail("The work began."))
     state = json.loads(fixture.read_text())
     for name in ("numerator", "denominator", "correlations"):
         state["fitted"]["series"][1][name] = [1.0] + [0.0] * 12_000
     with pytest.raises(ValueError, match="12000, above the limit of 4000"):
+        load(state, fixture, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "item", "message"),
+    [
+        ("forecaster", ("members", 0, "denominator"), 0.0, "limit of 4000"),
+        ("vector", ("denominator",), [[0, 0], [0, 0]], "limit of 2048"),
+        ("bank", ("series", 0, "zeros"), [0, 1], "from 0 to 500"),
+    ],
+)
+def test_other_oversized_models_are_refused(name, path, item, message, tmp_path):
+    fixture = FIXTURES[0].with_stem(f"version2_{name}")
+    state = json.loads(fixture.read_text())
+    reduce(getitem, path, state["fitted"]).extend([item] * 12_000)
+    with pytest.raises(ValueError, match=message):
         load(state, fixture, tmp_path)
 
 

@@ -1,0 +1,37 @@
+"""One fitted model of each class, and the results by which a copy of it is known."""
+
+import numpy as np
+import pandas as pd
+
+import skcee
+from tests.forecasting.data import shop
+from tests.vector_processes import KNOWN_VECTORS, simulate_vector
+
+CHANNELS = pd.DataFrame(
+    simulate_vector(KNOWN_VECTORS["full2"], 400) + 20,
+    pd.date_range("2021-03-20", periods=400, freq="h", tz="Europe/Berlin"),
+    ["north", "south"],
+)
+GAPPY = CHANNELS.mask(np.isin(np.arange(800).reshape(400, 2), [40, 333, 799]))
+SHOP = shop(203)
+MAKERS = {
+    "filter": lambda: skcee.CovarianceExtensionFilter().fit(GAPPY),
+    "forecaster": lambda: skcee.CovarianceExtensionForecaster(
+        (7, 30.5), regressors=["price", "promotion"]
+    ).fit(SHOP[:200]),
+    "vector": lambda: skcee.VectorCovarianceExtensionFilter().fit(GAPPY),
+    "bank": lambda: skcee.FilterBankSpectrum((2, 5), fs=24).fit(CHANNELS),
+}
+
+
+def results(model):
+    """Return labelled tables that between them depend on all that a model holds."""
+    if isinstance(model, skcee.FilterBankSpectrum):
+        density = pd.DataFrame(model.spectral_density(n_points=4)[1])
+        return [density, model.band_power(2, 4).to_frame(), pd.DataFrame(np.abs(model.values_[0]))]
+    if isinstance(model, skcee.CovarianceExtensionForecaster):
+        future = SHOP[200:].drop(columns="sales")
+        bounds = model.forecast_interval(3, future=future)
+        return [*bounds, model.predict(SHOP)[-3:], model.summary()[["n_members", "rmse"]]]
+    tables = model.predict(GAPPY)[-3:], model.search_results_[["order", "score"]]
+    return [*model.forecast_interval(3), *tables, model.summary()[["mean", "log_likelihood"]]]

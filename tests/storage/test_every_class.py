@@ -1,0 +1,72 @@
+"""Saving, for every class. Never regenerate a fixture: add a new version beside it."""
+
+import copy
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import skcee
+from tests.storage.examples import MAKERS, results
+from tests.vector_processes import summed_covariances
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_round_trip_is_exact(name, tmp_path):
+    model = MAKERS[name]()
+    model.save(tmp_path / "model.json")
+    data = pickle.dumps(model)
+    assert b"skcee._" not in data
+    for twin in (
+        type(model).load(tmp_path / "model.json"),
+        pickle.loads(data),
+        copy.deepcopy(model),
+    ):
+        assert twin.get_params() == model.get_params()
+        assert vars(twin).keys() == vars(model).keys()
+        for found, expected in zip(results(twin), results(model), strict=True):
+            assert_frame_equal(found, expected, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_version_2_files_still_give_the_results_that_they_gave(name):
+    path = FIXTURES / f"version2_{name}.json"
+    pickled = pickle.loads(path.with_suffix(".pickle").read_bytes())
+    recorded = json.loads(path.with_suffix(".results").read_text())
+    for model in (pickled, type(pickled).load(path)):
+        for table, (index, values) in zip(results(model), recorded, strict=True):
+            assert list(map(str, table.index)) == index
+            assert_allclose(table, values, rtol=1e-8)
+
+
+def test_a_version_2_matrix_solution_still_opens():
+    solution = pickle.loads((FIXTURES / "version2_matrix_solution.pickle").read_bytes())
+    lags = [[[2, 0.5], [0.5, 1]], [[1, 0.2], [0.6, 0.3]]]
+    assert_allclose(summed_covariances(solution.filter, 1), lags)
+    assert_allclose(solution.filter.zeros, -0.5)
+    assert solution.P.shape == (2, 2)
+
+
+def test_another_classs_file_is_named():
+    with pytest.raises(ValueError, match=r"saved skcee\.FilterBankSpectrum, not a Covariance"):
+        skcee.CovarianceExtensionFilter.load(FIXTURES / "version2_bank.json")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        skcee.CovarianceExtensionForecaster(),
+        skcee.VectorCovarianceExtensionFilter(),
+        skcee.FilterBankSpectrum((0.1, 0.2)),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_model_does_not_hold_its_data(model):
+    model.fit(np.random.default_rng(0).standard_normal((100_000, 1)))
+    assert len(pickle.dumps(model)) < 20_000
