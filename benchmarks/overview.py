@@ -34,7 +34,7 @@ def main():
     x += np.random.default_rng(0).standard_normal(len(t))
     SpectrumDisplay.from_estimator(FilterBankSpectrum((46, 55), fs=1000).fit(x), x, ax=right)
     right.vlines(lines, 0, 0.06, "C3", transform=right.get_xaxis_transform(), label="true tones")
-    right.set(title="Tones 0.6 Hz apart, from one second", xlabel="Hz", ylabel="")
+    right.set(title="Two tones, from 1 s of data", xlabel="Hz", ylabel="")
     for ax in (middle, right):
         ax.legend(fontsize=8, loc="upper right")
     picture.savefig(Path(__file__).parents[1] / "docs" / "overview.png", dpi=100)
