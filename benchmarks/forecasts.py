@@ -36,9 +36,9 @@ def peer(kind, x, steps, period):
 
 
 def one_member(x, steps, period, log):
-    """One difference, and a seasonal one where most of the default's members take it."""
+    """One difference, and a seasonal one where all the default's members take it."""
     members = CovarianceExtensionForecaster(period).fit(x).members_
-    seasonal = int(members["seasonal_differences"].mean() > 0.9)
+    seasonal = int(members["seasonal_differences"].all())
     return ours(x, steps, period, differences=1, seasonal_differences=seasonal, log=log)
 
 
@@ -51,11 +51,17 @@ METHODS = {
 }
 
 
-def scores(i):
+def competition():
+    """Return each series' training values, held-out values and period."""
+    series = (M3[i] for i in range(1, len(M3) + 1))
+    return [(np.asarray(s.x, float), np.asarray(s.xx, float), s.period) for s in series]
+
+
+def scores(methods, series):
     """Return each method's MASE, coverage, interval score and seconds on one series."""
-    x, actual, period = np.asarray(M3[i].x, float), np.asarray(M3[i].xx, float), M3[i].period
-    scale, rows = np.abs(x[period:] - x[:-period]).mean(), []
-    for method in METHODS.values():
+    (x, actual, period), rows = series, []
+    scale = np.abs(x[period:] - x[:-period]).mean()
+    for method in methods:
         (forecast, lower, upper), elapsed = timed(partial(method, x, len(actual), period))
         miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
         interval = (upper - lower + 40 * miss).mean() / scale
@@ -65,16 +71,18 @@ def scores(i):
     return rows
 
 
-def fails(i):
+def fails(series):
+    x, actual, period = series
     try:
-        x = np.asarray(M3[i].x, float)
-        return not all(np.isfinite(ours(x, M3[i].h, p)).all() for p in (M3[i].period, "auto"))
+        return not all(np.isfinite(ours(x, len(actual), p)).all() for p in (period, "auto"))
     except Exception:
         return True
 
 
 def m3():
-    found = np.array(in_parallel(scores, COMPARED))
+    series = competition()
+    compared = [series[i - 1] for i in COMPARED]
+    found = np.array(in_parallel(partial(scores, list(METHODS.values())), compared))
     means = pd.DataFrame(found.mean(axis=0), list(METHODS), ["mase", "cover", "interval", "time"])
     kinds = np.array([M3[i].type for i in COMPARED])
     by_kind = {kind: found[kinds == kind, :, 0].mean(axis=0) for kind in dict.fromkeys(kinds)}
@@ -95,7 +103,13 @@ def m3():
     yield target("No period ÷ period", mase["skcee, no period given"] / mase["skcee"], at_most=1.04)
     yield target("Speed-up on AutoARIMA", time["AutoARIMA"] / time["skcee"], at_least=30)
     yield target("Speed-up on AutoETS", time["AutoETS"] / time["skcee"], at_least=2)
-    yield target("Failures on all", sum(in_parallel(fails, range(1, len(M3) + 1))), at_most=0)
+    yield target("Failures on all", sum(in_parallel(fails, series)), at_most=0)
+    quick = [name for name in METHODS if name not in ("AutoARIMA", "SeasonalNaive")]
+    found = in_parallel(partial(scores, [METHODS[name] for name in quick]), series)
+    rows = [
+        (name, f"{m:.3f}", f"{c:.1%}", i) for name, (m, c, i, _) in zip(quick, np.mean(found, 0))
+    ]
+    print_table(["All of M3", "MASE", "coverage", "interval score"], rows)
 
 
 def at_origin(x, periods, steps, origin):

@@ -27,8 +27,9 @@ class CovarianceExtensionForecaster(SeriesEstimator):
     """Forecasts of series with trends, seasons and regressors.
 
     Each member takes differences of a series or of its logarithm, and models what is left by a
-    stable, minimum-phase filter. What is left at "auto" is settled by the median of a few members.
-    Rows are time, and NaN is a missing sample. pandas data give pandas results.
+    stable, minimum-phase filter. What is left at "auto" is settled by the median of a few members,
+    drawn towards a straight trend on a short record with no season. Rows are time, and NaN is a
+    missing sample. pandas data give pandas results.
 
     Parameters
     ----------
@@ -131,7 +132,8 @@ class CovarianceExtensionForecaster(SeriesEstimator):
 
         Its ``transform`` is "log" or "none". After its ``differences`` and
         ``seasonal_differences``, what is left has the mean ``drift`` and the model ``filter``,
-        whose numerator includes the seasonal zero. 2-D ``X`` adds the column ``series``.
+        whose numerator includes the seasonal zero. ``is_anchor`` marks the straight trend, which
+        is not in the median. 2-D ``X`` adds the column ``series``.
         """
         return member_table(self._model, self._series_layout(self._fitted.labels.layout))
 

@@ -44,6 +44,7 @@ def member_table(model: Ensemble, layout: Layout) -> pd.DataFrame:
         "differences": recipes.differences,
         "seasonal_differences": np.sign(recipes.lag),
         "drift": members.drift,
+        "is_anchor": recipes.is_anchor,
         "n_harmonics": (members.harmonics.frequencies > 0).sum(axis=1),
         "filter": [trusted_filter(padded(p, n), padded(a, n), v) for p, a, v, n in parameters],
     }

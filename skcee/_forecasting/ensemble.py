@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecasting.combination import combine, held_down
+from skcee._forecasting.combination import anchor_pull, combine, held_down
 from skcee._forecasting.members import UNKNOWN_STD, Members
 from skcee._forecasting.request import Periods
 from skcee._forecasting.statistics import (
@@ -132,13 +132,16 @@ class Ensemble(NamedTuple):
         recipes, latest, peak = members.recipes, latest[:, None], peak[:, None]
         centre, std = self.predictor.forecast(steps, quantile is not None)
         centre += members.known_part(self.now + np.arange(steps), future)
-        forecast = combine(recipes, centre, latest, peak)
+        ahead = gap[recipes.series, None] + np.arange(1, steps + 1)
+        pull = anchor_pull(recipes, centre, latest, peak, ahead)
+        forecast = combine(recipes, centre, latest, peak, pull)
         if quantile is None:
             return [forecast]
-        ahead = gap[recipes.series, None] + np.arange(1, steps + 1)
         variance = members.noise_variance[:, None] * (std**2 + members.drift_variance(ahead))
         half = quantile * np.sqrt(variance)
-        lower, upper = (combine(recipes, centre + side, latest, peak) for side in (-half, half))
+        lower, upper = (
+            combine(recipes, centre + side, latest, peak, pull) for side in (-half, half)
+        )
         return [lower, held_down(recipes, upper, forecast, peak)]
 
     def predict(self, record: Record) -> Array:

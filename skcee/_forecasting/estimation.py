@@ -78,7 +78,7 @@ def estimate(
     for _ in range(_ROUNDS if data.regressors.shape[1] else 1):
         w = (weights[:, None] @ changes)[:, 0]
         w *= (mean(w**2) > (floor / 100) ** 2)[:, None]  # Rounding error has no model.
-        found = fit_remainders(w, recipes.lag, orders, spec)
+        found = fit_remainders(w, recipes.lag, orders, recipes.is_anchor, spec)
         weights, white, std, groups = _regress(
             recipes, found, design, is_used, n_rows - data.starts
         )

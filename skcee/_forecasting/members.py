@@ -28,13 +28,17 @@ _ORDER_STEP = 5
 
 
 class Recipes(NamedTuple):
-    """What defines each member. ``lag`` is 0 without a seasonal difference."""
+    """What defines each member. ``lag`` is 0 without a seasonal difference.
+
+    A series has at most one anchor: exponential smoothing with a straight drift.
+    """
 
     series: Array
     is_log: Array
     differences: Array
     lag: Array
     has_drift: Array
+    is_anchor: Array
 
     @property
     def start_up(self) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._forecasting.members import Recipes
+from skcee._forecasting.remainder import FEWEST_FOR_SEARCH
 from skcee._forecasting.request import USUAL_PERIODS, Request
 from skcee._forecasting.statistics import count, differenced, kpss, zero_filled
 
@@ -15,9 +16,24 @@ _KPSS_LIMIT = 0.463  # Its 5% point.
 _SLACK, _SLACK_GROWTH = 10.0, 8.0
 _STATIONARY_LEAD = 8.0  # In AIC. Past it, differences only widen the far intervals.
 
+# Likelihood favours the logarithm for its even noise, which says little about how growth goes on,
+# so the other scale stays unless it trails by this many slacks. So does the anchor.
+_WIDE_SLACKS = 3
+
 # Each form is (differences, seasonal differences, drift). With no differences, drift is the mean.
+# The last is the anchor's.
 _FORMS = np.array(
-    [(0, 0, 1), (1, 0, 0), (1, 0, 1), (2, 0, 0), (0, 1, 0), (0, 1, 1), (1, 1, 0), (2, 1, 0)]
+    [
+        (0, 0, 1),
+        (1, 0, 0),
+        (1, 0, 1),
+        (2, 0, 0),
+        (0, 1, 0),
+        (0, 1, 1),
+        (1, 1, 0),
+        (2, 1, 0),
+        (1, 0, 1),
+    ]
 )
 _FEWEST_FOR_TESTS = 5  # Beyond what a fit needs: a KPSS test of fewer accepts anything.
 # The test takes slow stationary series for trends, so from here on the likelihood alone decides.
@@ -56,10 +72,16 @@ def choose_recipes(
         is_wanted[:, 1, 3] = False  # A slope of the logarithm that wanders has no bound.
     else:
         is_wanted &= d == request.differences
+    # A short record cannot tell a lasting change of slope from a passing one; a long one can.
+    is_free = request.differences is None and request.remainder.is_free
+    is_wanted[:, 0, -1] &= is_free & (count(versions[0]) < FEWEST_FOR_SEARCH)
+    is_wanted[:, 1, -1] = False
 
     series, is_log, form = is_wanted.nonzero()
     d, is_seasonal, has_drift = _FORMS[form].T
-    return Recipes(series, is_log > 0, d, is_seasonal * lags[series], has_drift > 0)
+    return Recipes(
+        series, is_log > 0, d, is_seasonal * lags[series], has_drift > 0, form == len(_FORMS) - 1
+    )
 
 
 def worth_keeping(
@@ -81,11 +103,16 @@ def worth_keeping(
     def best(among: Array) -> Array:
         return np.minimum.reduceat(np.where(among, criterion, np.inf), firsts)[series]
 
-    is_in = np.ones(len(series), bool)
+    is_in, is_stationary = ~recipes.is_anchor, recipes.start_up == 0
     if request.differences is None:  # One difference is safe; none, or two, must do better.
-        is_stationary = recipes.start_up == 0
-        is_usual = ~is_stationary & (recipes.differences < 2)
-        is_in = is_usual | (criterion < best(is_usual))
+        is_usual = is_in & ~is_stationary & (recipes.differences < 2)
+        is_in &= is_usual | (criterion < best(is_usual))
         is_in &= is_stationary | (best(is_stationary) > best(is_usual) - _STATIONARY_LEAD)
     slack = _SLACK + _SLACK_GROWTH * np.sqrt(is_shared.sum(axis=1))
-    return is_in & (criterion <= best(is_in) + slack)
+    own = np.where(recipes.is_log, best(is_in & recipes.is_log), best(is_in & ~recipes.is_log))
+    is_near = own <= best(is_in) + _WIDE_SLACKS * slack
+    is_kept = is_in & is_near & (criterion <= own + slack)
+    # The anchor serves where every member takes one or two plain differences.
+    is_trending = np.isinf(best(is_kept & (is_stationary | (recipes.lag > 0))))
+    is_anchored = is_trending & is_near & (criterion <= own + _WIDE_SLACKS * slack)
+    return is_kept | (recipes.is_anchor & is_anchored)

@@ -23,7 +23,7 @@ from skcee._signals.gappy_likelihood import GappyLikelihood
 from skcee._signals.likelihood import CompleteLikelihood, Models
 
 _FEWEST_FOR_ZERO, _FEWEST_FOR_POLES = 4, 10  # With fewer samples, the charge rules them out.
-_FEWEST_FOR_SEARCH = 200  # From here on, the filter's own search has enough to choose from.
+FEWEST_FOR_SEARCH = 200  # From here on, the filter's own search has enough to choose from.
 # Orders with one σ₁ each. The pole that goes with a zero near 1 makes a damped trend.
 _SMALL = np.array([(1, 0), (2, 0), (3, 0), (1, -0.5), (1, -0.8), (1, 0.5), (2, -0.8)])
 
@@ -37,14 +37,16 @@ class Remainders(NamedTuple):
     shortfall: Array
 
 
-def fit_remainders(w: Array, lags: Array, orders: Array, spec: Specification) -> Remainders:
+def fit_remainders(
+    w: Array, lags: Array, orders: Array, is_bare: Array, spec: Specification
+) -> Remainders:
     """Model each row of ``w``, whose mean is 0.
 
     ``lags`` are those of the seasonal zeros, and ``orders`` what a search must reach to take in a
-    season by itself; both are 0 where there is no need.
+    season by itself; both are 0 where there is no need. Rows that are ``is_bare`` get a bare zero.
     """
     scale = np.sqrt(mean(w**2))
-    is_free = spec.order is None and spec.numerator is None and not spec.cross_validate
+    is_free = spec.is_free
     if spec.is_demanding and count(w).min() < spec.samples_needed:
         raise ValueError(
             f"Differencing leaves {count(w).min()} values, and this model of them needs "
@@ -61,8 +63,12 @@ def fit_remainders(w: Array, lags: Array, orders: Array, spec: Specification) ->
     white = padded(np.ones((len(w), 1)), size)
     given = white if spec.numerator is None else np.tile(padded(spec.numerator, size), (len(w), 1))
     parts = [(np.arange(len(w)), Remainders(given, white, np.zeros(len(w), int), 0 * scale))]
-    usable = np.flatnonzero(is_usable)
-    is_short = is_free & (count(w[usable]) < _FEWEST_FOR_SEARCH) & (orders[usable] == 0)
+    if (bare := np.flatnonzero(is_usable & is_bare)).size:
+        smoothing = _bare_zeros(w[bare])[0]
+        smoothing.sigma[:, 1] = smoothing.sigma[:, 1].clip(max=0)  # Above 0, it would not smooth.
+        parts.append((bare, smoothing))
+    usable = np.flatnonzero(is_usable & ~is_bare)
+    is_short = is_free & (count(w[usable]) < FEWEST_FOR_SEARCH) & (orders[usable] == 0)
     if is_short.any():
         parts.append((usable[is_short], _small_models(w[usable[is_short]])))
     for order, positions in groups_of(orders[usable[~is_short]]):

@@ -25,6 +25,11 @@ class Specification(NamedTuple):
         return 0 if self.numerator is None else len(self.numerator) - 1
 
     @property
+    def is_free(self) -> bool:
+        """Whether the order and the zeros are both left to the default search."""
+        return self.order is None and self.numerator is None and not self.cross_validate
+
+    @property
     def is_search(self) -> bool:
         """Whether anything is left to choose."""
         return self.order is None or self.numerator is None

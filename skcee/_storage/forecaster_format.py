@@ -93,7 +93,10 @@ def _decode_facts(values: list[Any]) -> Facts:
 def _decode_member(item: dict[str, Any], n_inputs: int) -> Members:
     is_log, has_drift = (typed(item[name], bool, name) for name in ("is_log", "has_drift"))
     counts = whole(item["differences"], "differences", high=2), whole(item["lag"], "lag")
-    recipes = Recipes(*one_row(whole(item["series"], "series"), is_log, *counts, has_drift))
+    is_anchor = typed(item.get("is_anchor", False), bool, "is_anchor")
+    recipes = Recipes(
+        *one_row(whole(item["series"], "series"), is_log, *counts, has_drift, is_anchor)
+    )
     model = ShapingFilter(item["numerator"], item["denominator"], number(item, "noise_variance"))
     coef = np.array(decode(item["coef"]), float)
     finite(np.where(np.isnan(coef), 0, coef), (n_inputs,), "coef")

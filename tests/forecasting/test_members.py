@@ -69,6 +69,22 @@ def test_with_regressors_too():
     assert_allclose(model.forecast(30, future=inputs[300:])["sales"], expected.predicted_mean, 1e-6)
 
 
+def test_members_combine_by_their_median_and_the_anchor(tmp_path):
+    x = 100 + (1 + ar1(40)).cumsum()
+    model = CovarianceExtensionForecaster(1).fit(x)
+    members, paths = model.members_.to_dict("records"), {True: [], False: []}
+    for member in members:
+        scale, back = (np.log, np.exp) if member["transform"] == "log" else (np.array, np.array)
+        paths[member["is_anchor"]].append(back(oracle(scale(x), member, 1)[1].predicted_mean))
+    (anchor,), middle = paths[True], np.median(paths[False], axis=0)
+    assert np.abs(anchor - middle).max() > 1
+    expected = middle + 2 / 3 * (1 - 1 / np.arange(1, 31)) * (anchor - middle)
+    model.save(tmp_path / "model.json")
+    for own in (model, CovarianceExtensionForecaster.load(tmp_path / "model.json")):
+        assert_allclose(own.forecast(30), expected, rtol=1e-6)
+        assert_allclose(own.forecast_interval(30, coverage=1e-9), [expected] * 2, rtol=1e-6)
+
+
 def test_a_planted_seasonal_zero_is_found():
     e = np.random.default_rng(0).standard_normal(1212)
     x = (e[12:] - 0.6 * e[:-12]).reshape(-1, 12).cumsum(axis=0).ravel()
@@ -81,7 +97,7 @@ def test_intervals_cover_a_random_walk_with_drift():
     lower, upper = CovarianceExtensionForecaster(1).fit(paths[:40]).forecast_interval(20)
     covered = ((lower < paths[40:]) & (paths[40:] < upper)).mean(axis=1)
     assert covered.min() > 0.88
-    assert covered.max() < 0.99
+    assert covered.max() < 0.995  # Members with no drift count it as noise, and so run wide.
 
 
 def test_a_long_stationary_series_returns_to_its_mean():

@@ -88,8 +88,7 @@ def test_other_libraries_tables(make, table):
 
 
 def test_a_wide_frame_of_padded_series_is_not_taken_for_a_transpose():
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((30, 1)).cumsum(axis=0) + 0.1 * rng.standard_normal((30, 400))
+    X = np.random.default_rng(0).standard_normal((30, 400)).cumsum(axis=1)
     with pytest.warns(UserWarning, match="transpose"):
         CovarianceExtensionFilter(1, ()).fit(X)
     X[np.arange(30)[:, None] < np.arange(400) % 9] = np.nan
