@@ -13,7 +13,7 @@ from skcee._forecasting.members import (
     integrated_groups,
 )
 from skcee._forecasting.remainder import Remainders, fit_remainders
-from skcee._forecasting.statistics import differenced, mean, zero_filled
+from skcee._forecasting.statistics import differenced, mean, robust_mean, zero_filled
 from skcee._realization.polynomials import apply, solve_each
 from skcee._selection.specification import Specification
 from skcee._selection.stacks import groups_of
@@ -71,7 +71,12 @@ def estimate(
 
     changes = _differences(design, recipes)
     is_used = np.ones(design.shape[:2], bool)
-    is_used[:, -2] = recipes.has_drift
+    is_used[:, -2] = recipes.has_drift & ~recipes.is_anchor
+    # An anchor's drift is the usual change, which a jump or two does not move.
+    steady = np.zeros(len(design))
+    steady[recipes.is_anchor] = robust_mean(changes[recipes.is_anchor, -1])
+    for table in (design, changes):
+        table[:, -1] -= steady[:, None] * table[:, -2]
     if data.regressors.shape[1]:
         is_used[:, :-1] &= are_identified(zero_filled(changes[:, :-1]), design[:, :-1])
     weights = _least_squares(zero_filled(changes), is_used)
@@ -83,8 +88,9 @@ def estimate(
             recipes, found, design, is_used, n_rows - data.starts
         )
 
+    weights[:, -2] -= steady
     n_used = (~np.isnan(white)).sum(axis=1)
-    n_spent = found.n_parameters + is_used[:, :-1].sum(axis=1)
+    n_spent = found.n_parameters + is_used[:, :-1].sum(axis=1) + recipes.is_anchor
     n_spent += 2 * (harmonics.frequencies > 0).sum(axis=1)
     variance = (zero_filled(white) ** 2).sum(axis=1) / np.maximum(n_used - n_spent, 1)
     variance = np.maximum(variance, floor**2)

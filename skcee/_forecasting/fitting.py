@@ -67,7 +67,7 @@ def fit_ensemble(X: Array, regressors: Array, request: Request) -> Ensemble:
                 tested[k, i, : lengths[i]] -= season
             pvalues[i] = 0 if lag else 1
 
-    recipes = choose_recipes(tested, lags, pvalues, can_log, request)
+    recipes = choose_recipes(tested, lags, pvalues, can_log, len(regressors), request)
     series, transform = recipes.series, recipes.is_log.astype(int)
     data = Stack(y[transform, series], inputs[series], starts[series])
     own_harmonics = concatenate([harmonics[k][i] for k, i in zip(transform, series)])

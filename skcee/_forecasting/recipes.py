@@ -41,7 +41,12 @@ _FEWEST_FOR_LIKELIHOOD = 100
 
 
 def choose_recipes(
-    versions: Array, lags: Array, pvalues: Array, can_log: Array, request: Request
+    versions: Array,
+    lags: Array,
+    pvalues: Array,
+    can_log: Array,
+    n_regressors: int,
+    request: Request,
 ) -> Recipes:
     """List the members to fit.
 
@@ -73,7 +78,7 @@ def choose_recipes(
     else:
         is_wanted &= d == request.differences
     # A short record cannot tell a lasting change of slope from a passing one; a long one can.
-    is_free = request.differences is None and request.remainder.is_free
+    is_free = request.differences is None and request.remainder.is_free and not n_regressors
     is_wanted[:, 0, -1] &= is_free & (count(versions[0]) < FEWEST_FOR_SEARCH)
     is_wanted[:, 1, -1] = False
 

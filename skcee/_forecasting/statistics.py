@@ -6,6 +6,7 @@ from scipy.special import fdtrc
 from skcee._common import Array
 
 _ROUNDING = 1e-20  # Of a sum of squares: what is left of an exact pattern.
+_DEVIATION_PER_MEDIAN = 1.48  # A normal standard deviation, over its median absolute deviation.
 
 
 def count(x: Array) -> Array:
@@ -92,6 +93,18 @@ def last_observed(x: Array) -> Array:
 def logarithm(x: Array) -> Array:
     """Return log x, with a gap for each value that is not positive."""
     return np.log(np.where(x > 0, x, np.nan))
+
+
+def robust_mean(x: Array) -> Array:
+    """Return each row's mean, with values held within a robust deviation of its median."""
+
+    def median(values: Array) -> Array:
+        ends = np.c_[count(values) - 1, count(values)] // 2
+        return np.take_along_axis(np.sort(values), ends, 1).mean(axis=1, keepdims=True)
+
+    centre = median(x)
+    reach = _DEVIATION_PER_MEDIAN * median(np.abs(x - centre))
+    return mean(x.clip(centre - reach, centre + reach))
 
 
 def medians(values: Array, owners: Array) -> Array:

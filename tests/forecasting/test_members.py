@@ -85,6 +85,12 @@ def test_members_combine_by_their_median_and_the_anchor(tmp_path):
         assert_allclose(own.forecast_interval(30, coverage=1e-9), [expected] * 2, rtol=1e-6)
 
 
+def test_a_jump_does_not_set_the_anchors_drift():
+    x = (1 + 0.2 * ar1(40, 0)).cumsum() + 40 * (np.arange(40) > 20)
+    members = CovarianceExtensionForecaster(1, log=False).fit(x).members_
+    assert members.loc[members["is_anchor"], "drift"].item() == pytest.approx(1, abs=0.1)
+
+
 def test_a_planted_seasonal_zero_is_found():
     e = np.random.default_rng(0).standard_normal(1212)
     x = (e[12:] - 0.6 * e[:-12]).reshape(-1, 12).cumsum(axis=0).ravel()
