@@ -12,6 +12,9 @@ from skcee._common import Array
 from skcee._labels.tables import Table
 
 _ROUNDS_OF_PROGRESS = 10
+# Until glibc has freed a block this large, it hands every large temporary back to the system, and a
+# new worker loses a fifth of its time to page faults. The block is never touched, so it is free.
+_WORKING_BYTES = 30 << 20
 _CHUNKS_A_WORKER = 2  # Enough to even out slow columns; each further one repeats the fixed costs.
 
 
@@ -38,7 +41,9 @@ def fit_in_chunks(
             if workers == 1:
                 fitted += [_fit_chunk(*chunk) for chunk in chunks]
             else:
-                fitted += Parallel(n_jobs=n_jobs)(delayed(_fit_chunk)(*chunk) for chunk in chunks)
+                fitted += Parallel(n_jobs, batch_size=1)(
+                    delayed(_fit_chunk)(*chunk) for chunk in chunks
+                )
         except _ColumnError as failure:
             column, is_bad_value, message = failure.args
             kind = ValueError if is_bad_value else RuntimeError
@@ -57,6 +62,8 @@ class _ColumnError(Exception):
 
 def _fit_chunk(fit: Callable[[Array], Any], columns: Array, offset: int) -> Any:
     columns = np.ascontiguousarray(columns)
+    if len(columns) > 1:
+        np.empty(_WORKING_BYTES, np.uint8)
     try:
         return fit(columns)
     except Exception as error:
