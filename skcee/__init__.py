@@ -1,4 +1,4 @@
-"""Stable ARMA models of stationary time series, through the Covariance Extension Equation."""
+"""Forecasts, spectra and stable ARMA models, through the Covariance Extension Equation."""
 
 from skcee import datasets
 from skcee._common import unpickled as unpickled
