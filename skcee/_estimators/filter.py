@@ -30,7 +30,8 @@ class CovarianceExtensionFilter(StationaryEstimator):
     """A stable, minimum-phase ARMA model that matches a series' covariances.
 
     Rows are time. ``X`` is one series, or one independent series a column; NaN is a missing
-    sample. pandas data give pandas results.
+    sample. pandas data give pandas results. For a trend or a season, use
+    :class:`CovarianceExtensionForecaster`.
 
     Parameters
     ----------
