@@ -77,10 +77,7 @@ def fit_ensemble(X: Array, regressors: Array, request: Request) -> Ensemble:
     found = estimate(recipes, data, own_harmonics, n_rows, orders, request.remainder)
 
     logs = logarithm(x)[series]
-    kept = worth_keeping(
-        recipes, found.errors, found.std, logs, found.members.n_parameters, request
-    )
-    found = _kept(found, kept)
+    found = _kept(found, worth_keeping(found.members, found.errors, found.std, logs, request))
     if request.periods is None:  # A season that no member took up was not borne out.
         members = found.members
         is_used = (members.recipes.lag > 0) | members.harmonics.frequencies.any(axis=1)

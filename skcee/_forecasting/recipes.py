@@ -3,7 +3,7 @@
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecasting.members import Recipes
+from skcee._forecasting.members import Members, Recipes
 from skcee._forecasting.remainder import FEWEST_FOR_SEARCH
 from skcee._forecasting.request import USUAL_PERIODS, Request
 from skcee._forecasting.statistics import count, differenced, kpss, zero_filled
@@ -19,6 +19,10 @@ _STATIONARY_LEAD = 8.0  # In AIC. Past it, differences only widen the far interv
 # Likelihood favours the logarithm for its even noise, which says little about how growth goes on,
 # so the other scale stays unless it trails by this many slacks. So does the anchor.
 _WIDE_SLACKS = 3
+# In standard errors. A best member this sure of its logarithm's drift has seen a steady rate of
+# growth, which the others could only bend.
+_CERTAIN_DRIFT = 60.0
+_LEAD_OF_GROWTH = 20.0  # In AIC.
 
 # Each form is (differences, seasonal differences, drift). With no differences, drift is the mean.
 # The last is the anchor's.
@@ -90,14 +94,14 @@ def choose_recipes(
 
 
 def worth_keeping(
-    recipes: Recipes, errors: Array, std: Array, logs: Array, n_parameters: Array, request: Request
+    members: Members, errors: Array, std: Array, logs: Array, request: Request
 ) -> Array:
     """Tell which members are near enough to their series' best, by AIC on the rows they share.
 
     ``errors`` and ``std`` are those of one-step predictions, and ``logs`` the data's logarithm.
     """
-    series = recipes.series
-    firsts = recipes.firsts
+    recipes, n_parameters = members.recipes, members.n_parameters
+    series, firsts = recipes.series, recipes.firsts
     is_shared = np.logical_and.reduceat(~np.isnan(errors), firsts)[series]
     # The last term is the Jacobian, which puts a logarithm's likelihood in the data's units.
     terms = (errors / std) ** 2 + 2 * np.log(std) + 2 * np.where(recipes.is_log[:, None], logs, 0)
@@ -120,4 +124,10 @@ def worth_keeping(
     # The anchor serves where every member takes one or two plain differences.
     is_trending = np.isinf(best(is_kept & (is_stationary | (recipes.lag > 0))))
     is_anchored = is_trending & is_near & (criterion <= own + _WIDE_SLACKS * slack)
-    return is_kept | (recipes.is_anchor & is_anchored)
+    drift_error = np.sqrt(members.noise_variance * members.drift_variance(np.ones((1, 1)))[:, 0])
+    is_certain = (np.abs(members.drift) > _CERTAIN_DRIFT * drift_error) & (drift_error > 0)
+    is_best = is_kept & (criterion == best(is_kept))
+    # On a short or a calm record the two scales fit alike, and the drift proves no curve.
+    is_certain &= criterion < best(~recipes.is_log) - _LEAD_OF_GROWTH
+    is_decided = np.isfinite(best(is_best & is_certain & recipes.is_log))
+    return np.where(is_decided, is_best, is_kept | (recipes.is_anchor & is_anchored))

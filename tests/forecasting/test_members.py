@@ -91,6 +91,13 @@ def test_a_jump_does_not_set_the_anchors_drift():
     assert members.loc[members["is_anchor"], "drift"].item() == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize(("rate", "length"), [(1.02, 120), (1.05, 50)])
+def test_steady_growth_in_noise_goes_on(rate, length):
+    curve = 100 * rate ** np.arange(length + 20)
+    x = curve[:length] * np.exp(0.02 * ar1(length, 0))
+    assert_allclose(CovarianceExtensionForecaster().fit(x).forecast(20), curve[length:], rtol=0.03)
+
+
 def test_a_planted_seasonal_zero_is_found():
     e = np.random.default_rng(0).standard_normal(1212)
     x = (e[12:] - 0.6 * e[:-12]).reshape(-1, 12).cumsum(axis=0).ravel()
