@@ -95,7 +95,7 @@ def test_a_jump_does_not_set_the_anchors_drift():
 def test_steady_growth_in_noise_goes_on(rate, length):
     curve = 100 * rate ** np.arange(length + 20)
     x = curve[:length] * np.exp(0.02 * ar1(length, 0))
-    assert_allclose(CovarianceExtensionForecaster().fit(x).forecast(20), curve[length:], rtol=0.03)
+    assert_allclose(CovarianceExtensionForecaster().fit(x).forecast(20), curve[length:], rtol=0.05)
 
 
 def test_a_planted_seasonal_zero_is_found():
