@@ -10,6 +10,7 @@ from skcee._estimators.training import check_lengths
 from skcee._labels.tables import Table
 from skcee._realization.spectrum import band_angles
 from skcee._selection.bank_fitting import MAX_BANK_ORDER, SHORTEST_RECORD, BandSpectra, fit_band
+from skcee._signals.covariances import observed_span
 
 _LARGEST_RADIUS = 1 - 1e-9
 _MOST_EXCESS = 10  # Two tones a fifth of a bin apart, in opposite phase, can truly come near it.
@@ -57,19 +58,18 @@ def fit_spectra(
         subject = table.layout.subject(column)
         if not spectrum.noise_variance:
             warn(f"{subject} is constant, so its spectrum is zero.")
+            continue
         if floor:
             warn_shortfall(
                 f"{subject} has less noise than rounding error, so it was regularised: "
                 f"white noise of {floor:.0e} times its variance was added."
             )
-        if spectrum.noise_variance:
-            excess = spectrum.reading.power(0, np.pi) / records[column].var()
-            if excess > _MOST_EXCESS:
-                warn_shortfall(
-                    f"{subject}: its spectrum holds {excess:.2g} times its variance, in lines that "
-                    "nearly cancel over the record. A trend or a changing amplitude does this, so "
-                    "remove any, and distrust those lines' powers."
-                )
+        if (excess := spectrum.reading.power(0, np.pi) / records[column].var()) > _MOST_EXCESS:
+            warn_shortfall(
+                f"{subject}: its spectrum holds {excess:.2g} times its variance, in lines that "
+                "nearly cancel over the record. A trend or a changing amplitude does this, so "
+                "remove any, and distrust those lines' powers."
+            )
         if unsettled:
             warn_shortfall(
                 f"{subject}: the estimate had not settled; its last step was {unsettled:.2g} in "
@@ -80,13 +80,13 @@ def fit_spectra(
 
 def _unbroken(table: Table, column: int) -> Array:
     """Return a column without the NaN that pad its ends, and refuse any others."""
-    is_missing = np.isnan(table.series[column])
-    start, stop = is_missing.argmin(), len(is_missing) - is_missing[::-1].argmin()
-    if is_missing[start:stop].any():
-        row = table.row_name(int(start + is_missing[start:stop].argmax()))
+    span = observed_span(table.series[column])
+    x = table.series[column, span]
+    if (gaps := np.flatnonzero(np.isnan(x))).size:
+        row = table.row_name(int(span.start + gaps[0]))
         raise ValueError(
             f"{table.layout.subject(column)} has a gap (NaN) at {row}, and a filter bank needs an "
             "unbroken record. Fit the longest stretch without one, or use "
             "CovarianceExtensionFilter, which allows gaps."
         )
-    return table.series[column, start:stop]
+    return x

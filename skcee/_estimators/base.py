@@ -46,7 +46,7 @@ class SeriesEstimator(BaseEstimator):
         """Return the attributes in ``_fitted_names``, and ``n_features_in_``."""
         raise NotImplementedError
 
-    def _encode(self, model: Any, strict: bool) -> dict[str, Any]:
+    def _encode(self, model: Any) -> dict[str, Any]:
         raise NotImplementedError
 
     def _decode(self, data: dict[str, Any]) -> tuple[Any, int]:
@@ -116,7 +116,7 @@ class SeriesEstimator(BaseEstimator):
             entries["attributes"] = {k: v for k, v in vars(self).items() if k not in known}
         fitted = None
         if trained is not None:
-            fitted = encode_labels(trained.labels, strict) | self._encode(trained.model, strict)
+            fitted = encode_labels(trained.labels, strict) | self._encode(trained.model)
         output = vars(self).get(_OUTPUT_SETTING, {}).get("transform")
         return wrap(self._saved_as, parameters, strict, output=output, fitted=fitted, **entries)
 

@@ -299,7 +299,7 @@ class CovarianceExtensionFilter(StationaryEstimator):
     def _describe(self, trained: Trained) -> dict[str, Any]:
         return fitted_attributes(trained.model.fits, trained.labels.layout)
 
-    def _encode(self, model: Panel, strict: bool) -> dict[str, Any]:
+    def _encode(self, model: Panel) -> dict[str, Any]:
         return {"searched": model.searched, "series": encode_panel(model)}
 
     def _decode(self, data: dict[str, Any]) -> tuple[Panel, int]:

@@ -369,7 +369,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
     def _describe(self, trained: Trained) -> dict[str, Any]:
         return fitted_attributes(trained.model, trained.labels.layout.is_1d)
 
-    def _encode(self, model: Ensemble, strict: bool) -> dict[str, Any]:
+    def _encode(self, model: Ensemble) -> dict[str, Any]:
         return encode_ensemble(model)
 
     def _decode(self, data: dict[str, Any]) -> tuple[Ensemble, int]:

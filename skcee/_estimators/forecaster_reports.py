@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skcee._forecasting.ensemble import Ensemble
-from skcee._forecasting.members import degrees
 from skcee._forecasting.statistics import medians, zero_filled
 from skcee._labels.tables import Layout
 from skcee._realization.filter import trusted_filter
-from skcee._realization.polynomials import padded
+from skcee._realization.polynomials import degrees, padded
 
 
 def periods_of(model: Ensemble) -> list[Any]:

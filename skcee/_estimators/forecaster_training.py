@@ -11,8 +11,8 @@ from skcee._forecasting.ensemble import Ensemble, Record
 from skcee._forecasting.estimation import are_identified
 from skcee._forecasting.fitting import fit_ensemble
 from skcee._forecasting.request import SPARE_SAMPLES, Request
-from skcee._forecasting.statistics import last_observed
 from skcee._labels.tables import Layout, Table
+from skcee._signals.covariances import observed_spans
 
 # Samples in a chunk. Each has up to fourteen members, and each member ten trial zeros.
 _CHUNK_SAMPLES = 1 << 15
@@ -59,11 +59,6 @@ def train(
     return model
 
 
-def _named(layout: Layout, column: int) -> str:
-    subject = layout.subject(column)
-    return subject[0].lower() + subject[1:]
-
-
 def _check_positive(table: Table) -> None:
     if (found := np.argwhere(table.series <= 0)).size:
         column, row = found[0].tolist()
@@ -86,9 +81,9 @@ def _check_regressors(
             i = int(is_own.argmin())
             is_constant = not are_identified(centred[None, [i]], values[None, [i]]).any()
             cause = "is constant" if is_constant else "is a combination of those before it"
-            where = f" where {_named(table.layout, column)} has values" * bool(is_missing.any())
+            where = f" where {table.layout.named(column)} has values" * bool(is_missing.any())
             raise ValueError(
-                f"The regressors are collinear: {_named(whole, positions[i])} {cause}"
+                f"The regressors are collinear: {whole.named(positions[i])} {cause}"
                 f"{where}. Drop it. The model has a constant of its own, so leave one level out "
                 "of a set of dummies."
             )
@@ -98,7 +93,7 @@ def _announce(model: Ensemble, table: Table, whole: Layout) -> None:
     X, subject, members = table.series, table.layout.subject, model.members
     for i in np.flatnonzero(np.fmin.reduce(X, axis=1) == np.fmax.reduce(X, axis=1)).tolist():
         warn(f"{subject(i)} is constant, so its forecast is that constant.")
-    spans = last_observed(X)[:, -1] + 1 - np.isnan(X).argmin(axis=1)
+    spans = observed_spans(X)[1]
     for i, periods in enumerate(model.periods):
         if periods and spans[i] < periods[-1] + SPARE_SAMPLES:
             warn(
@@ -116,6 +111,6 @@ def _announce(model: Ensemble, table: Table, whole: Layout) -> None:
         for i, k in np.argwhere(np.logical_and.reduceat(is_absorbed, firsts)).tolist():
             warn(
                 f"{subject(i)}: differencing removes the regressor in "
-                f"{_named(whole, model.regressor_columns[k])}, so its "
+                f"{whole.named(model.regressor_columns[k])}, so its "
                 "coefficient is 0. Drop it, or set differences or seasonal_differences to 0."
             )

@@ -9,7 +9,7 @@ from skcee._common import Array
 from skcee._labels.tables import Layout
 from skcee._realization.extension import MATCH_TOLERANCE
 from skcee._realization.filter import trusted_filter
-from skcee._realization.polynomials import padded, root_stack, roots
+from skcee._realization.polynomials import degrees, padded, root_stack, roots
 from skcee._selection.results import Fits, Panel
 from skcee._selection.stacks import groups_of
 
@@ -50,7 +50,7 @@ def summary_table(panel: Panel, layout: Layout) -> pd.DataFrame:
         radii[rows] = np.abs(root_stack(fits.a[rows, : order + 1])).max(axis=1, initial=0)
     columns = {
         "order": fits.order,
-        "n_zeros": fits.sigma.shape[1] - 1 - (fits.sigma[:, ::-1] != 0).argmax(axis=1),
+        "n_zeros": degrees(fits.sigma),
         "mean": fits.mean,
         "variance": fits.estimates.variance,
         "noise_variance": fits.noise_variance,

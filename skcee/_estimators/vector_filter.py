@@ -311,7 +311,7 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
     def _describe(self, trained: Trained) -> dict[str, Any]:
         return fitted_attributes(trained.model)
 
-    def _encode(self, model: JointFit, strict: bool) -> dict[str, Any]:
+    def _encode(self, model: JointFit) -> dict[str, Any]:
         return encode_joint(model)
 
     def _decode(self, data: dict[str, Any]) -> tuple[JointFit, int]:

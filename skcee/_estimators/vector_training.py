@@ -58,7 +58,7 @@ def _check_channels(X: Array, layout: Layout, center: bool) -> None:
         together = is_observed.astype(np.float32) @ is_observed.T.astype(np.float32)
         for first, second in np.argwhere(together == 0).tolist():
             raise ValueError(
-                f"{layout.subject(first)} and {_named(layout, second)} are never observed in the "
+                f"{layout.subject(first)} and {layout.named(second)} are never observed in the "
                 "same row, so the data cannot show how they move together. Align them in time, or "
                 "give each its own model with CovarianceExtensionFilter."
             )
@@ -80,9 +80,9 @@ def _check_independent(X: Array, layout: Layout) -> None:
             continue
         others = np.flatnonzero(np.abs(weights) > 1e-3 * np.abs(weights).max()).tolist()
         if len(others) == 1:
-            cause = f"is a duplicate of {_named(layout, others[0])}, apart from any change of units"
+            cause = f"is a duplicate of {layout.named(others[0])}, apart from any change of units"
         else:
-            listed = ", ".join(_named(layout, i) for i in others[:4]) + " and more" * (
+            listed = ", ".join(layout.named(i) for i in others[:4]) + " and more" * (
                 len(others) > 4
             )
             cause = (
@@ -93,7 +93,3 @@ def _check_independent(X: Array, layout: Layout) -> None:
             f"{layout.subject(column)} {cause}, so their covariance is singular. Drop that column: "
             "nothing is lost, since it follows from the rest."
         )
-
-
-def _named(layout: Layout, column: int) -> str:
-    return "c" + layout.subject(column)[1:]

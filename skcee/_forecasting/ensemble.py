@@ -95,16 +95,15 @@ class Ensemble(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Ensemble"]) -> "Ensemble":
         """Put the ensembles of a table's chunks side by side."""
-        members, groups, n_series, n_members = [], [], 0, 0
+        members, n_series = [], 0
         for part in parts:
             recipes = part.members.recipes
             shifted = recipes._replace(series=recipes.series + n_series)
             members.append(part.members._replace(recipes=shifted))
-            groups += [g._replace(rows=g.rows + n_members) for g in part.predictor.groups]
-            n_series, n_members = n_series + len(part.periods), n_members + len(recipes.series)
+            n_series += len(part.periods)
         return parts[0]._replace(
             members=concatenate(members),
-            predictor=Predictor.joined(groups),
+            predictor=Predictor.side_by_side([part.predictor for part in parts]),
             periods=[periods for part in parts for periods in part.periods],
             facts=concatenate([part.facts for part in parts]),
             recent=concatenate([part.recent for part in parts]),

@@ -15,7 +15,6 @@ from skcee._forecasting.statistics import (
     count,
     covers_season,
     differenced,
-    last_observed,
     left_aligned,
     logarithm,
     mean,
@@ -23,7 +22,7 @@ from skcee._forecasting.statistics import (
     season_test,
 )
 from skcee._selection.stacks import concatenate, groups_of, take
-from skcee._signals.covariances import check_reach
+from skcee._signals.covariances import check_reach, observed_spans
 from skcee._signals.predictor import Predictor
 from skcee._signals.whiteness import ljung_box
 
@@ -33,8 +32,7 @@ _NO_HARMONICS = Harmonics(*np.zeros((3, 1, 0)))
 def fit_ensemble(X: Array, regressors: Array, request: Request) -> Ensemble:
     """Fit each row of ``X``. The rows of ``regressors`` serve them all."""
     X = Record(X, regressors, 0).usable
-    starts, n_rows = np.isnan(X).argmin(axis=1), X.shape[1]
-    lengths = last_observed(X)[:, -1] + 1 - starts
+    (starts, lengths), n_rows = observed_spans(X), X.shape[1]
     x = left_aligned(X, starts)
     inputs = regressors[:, (starts[:, None] + np.arange(x.shape[1])).clip(0, n_rows - 1)]
     inputs = inputs.swapaxes(0, 1)

@@ -13,7 +13,7 @@ import numpy as np
 from skcee._common import Array
 from skcee._forecasting.harmonics import curve
 from skcee._realization.moments import accurate_covariances
-from skcee._realization.polynomials import convolution_matrix, padded
+from skcee._realization.polynomials import convolution_matrix, degrees, padded
 from skcee._selection.stacks import groups_of
 from skcee._signals.predictor import Group, stationary_prior
 from skcee._signals.stretches import Filters
@@ -111,11 +111,6 @@ class Members(NamedTuple):
         gain = self.sigma.sum(axis=1) / self.a.sum(axis=1)
         unit = (self.recipes.has_drift & (start_up > 0)) * gain**2 / np.maximum(self.n_used, 1)
         return unit[:, None] * np.ceil(ahead / np.maximum(start_up, 1)[:, None]) ** 2
-
-
-def degrees(p: Array) -> Array:
-    """Return the position of each row's last coefficient that is not zero."""
-    return p.shape[1] - 1 - (p[:, ::-1] != 0).argmax(axis=1)
 
 
 def integrated_groups(recipes: Recipes, sigma: Array, a: Array) -> list[Group]:

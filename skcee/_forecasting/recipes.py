@@ -22,7 +22,7 @@ _WIDE_SLACKS = 3
 # In standard errors. A best member this sure of its logarithm's drift has seen a steady rate of
 # growth, which the others could only bend.
 _CERTAIN_DRIFT = 60.0
-_LEAD_OF_GROWTH = 20.0  # In AIC.
+_LEAD_OF_GROWTH = 20.0  # In AIC. With none, the rule cost interval score on M1 and M3.
 
 # Each form is (differences, seasonal differences, drift). With no differences, drift is the mean.
 # The last is the anchor's.

@@ -8,6 +8,7 @@ from skcee._common import Array
 from skcee._forecasting.harmonics import centred_changes, noise_level, supported_harmonics
 from skcee._forecasting.request import LONGEST_DIFFERENCED, USUAL_PERIODS, Periods
 from skcee._forecasting.statistics import count, differenced, season_test
+from skcee._signals.covariances import observed_spans
 
 # How unlikely a season must be by chance: the fewer reasons to expect it, the more so. Together
 # they give noise a season less than once in a hundred times.
@@ -26,7 +27,7 @@ _MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
 
 def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     """Return the seasons that each row bears out. The rows start with an observed sample."""
-    lengths = X.shape[1] - (~np.isnan(X[:, ::-1])).argmax(axis=1)
+    lengths = observed_spans(X)[1]
     changes = differenced(X[:, :_MOST_TESTED], 1)
     short = [int(p) for p in calendar if p == int(p) and p <= LONGEST_DIFFERENCED][:1]
     lags = np.zeros(len(X), int)

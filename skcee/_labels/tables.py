@@ -35,6 +35,11 @@ class Layout(NamedTuple):
             return "The series" if label is None else f"Series {label!r}"
         return f"Column {column if columns is None else label!r}"
 
+    def named(self, column: int) -> str:
+        """Name a column, inside a sentence."""
+        subject = self.subject(column)
+        return subject[0].lower() + subject[1:]
+
     def series_index(self, count: int) -> pd.Index:
         """Return a label for each series, for the rows of a report."""
         if self.labels is None or (self.is_1d and self.labels[0] is None):

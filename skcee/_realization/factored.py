@@ -39,15 +39,18 @@ class FactoredSpectrum:
     poles: Roots
     noise_variance: float
 
+    @cached_property
+    def _widened(self) -> Roots:
+        return Roots(self.poles.angle, np.maximum(self.poles.gap, _NARROWEST_LINE))
+
     def density(self, angles: Array) -> Array:
         """Return Φ, whose mean is the variance."""
-        poles = Roots(self.poles.angle, np.maximum(self.poles.gap, _NARROWEST_LINE))
         # A Gaussian bump gives each widened line its area back, and leaves its skirts alone.
         is_line = self.poles.gap < _NARROWEST_LINE
         bumps = (_NARROWEST_LINE / self.poles.gap[is_line] - 1) / erfcx(1)
         values, step = np.empty(len(angles)), _ENTRIES_AT_ONCE // (len(is_line) + 1) + 1
         for part in (slice(i, i + step) for i in range(0, len(angles), step)):
-            below = poles.squared_distances(angles[part])
+            below = self._widened.squared_distances(angles[part])
             logs = np.log(self.zeros.squared_distances(angles[part]) / below).sum(axis=1)
             lifts = 1 + bumps * np.exp(1 - below[:, is_line] / _NARROWEST_LINE**2)
             values[part] = np.exp(logs) * lifts.prod(axis=1)
@@ -59,8 +62,8 @@ class FactoredSpectrum:
         return self._reading(self.density)
 
     def _reading(self, curve: Curve) -> Spectrum:
-        poles = Roots(self.poles.angle, np.maximum(self.poles.gap, _NARROWEST_LINE))
-        return Spectrum(curve, distance_to(np.r_[poles.values, self.zeros.values]), len(poles.gap))
+        modulus = distance_to(np.r_[self._widened.values, self.zeros.values])
+        return Spectrum(curve, modulus, len(self.poles.gap))
 
     @cached_property
     def interpolation_data(self) -> tuple[Array, Array]:

@@ -153,6 +153,11 @@ def root_stack(p: Array) -> Array:
     return np.linalg.eigvals(companion).astype(complex)
 
 
+def degrees(p: Array) -> Array:
+    """Return the position of each row's last coefficient that is not zero."""
+    return p.shape[1] - 1 - (p[:, ::-1] != 0).argmax(axis=1)
+
+
 def contracted(p: Array, factor: float | Array) -> Array:
     """Return the polynomial whose roots are those of ``p`` times ``factor``."""
     return p * factor ** np.arange(p.shape[-1])

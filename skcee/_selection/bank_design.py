@@ -16,13 +16,13 @@ from skcee._realization.factored import Roots
 # more splits lone tones, and less merges close ones. A third pair at a weak line would fit noise.
 _WEAK_LINE, _STRONG_LINE = (2, 3.7), (3, 7.0)
 _STRONG = 40.0  # The periodogram over its floor.
-_MOST_LINES = 6
+_MOST_LINES = 6  # Keeps the order under about 70, and a step to a few milliseconds.
 # One pair lets a line outside the band be modelled without bending the spectrum inside.
 _MOST_OUTER_LINES = 3
 _LINE_REACH = 4.0  # In bins of 1/N: peaks closer than this share their poles.
 _CENTROID_REACH = 2.5  # The main lobe of Hann's window, and half a bin for a second tone.
 _BINS_A_TOOTH, _MOST_TEETH = 8, 12  # Of the comb. Its delay is then about N/8 at most.
-_COMB_DEPTH = 12.0  # The least, times N.
+_COMB_DEPTH = 12.0  # The least, times N: a deeper tooth would resolve the noise into peaks.
 _SAMPLES_A_DELAY, _MOST_DELAYS = 128, 6  # Poles at the origin follow the colour outside the band.
 _NARROW_BAND = 12  # In bins. The user has pointed at something, so its highest peak counts.
 _FALSE_ALARM = 0.05  # The chance that noise alone is taken for a line.

@@ -12,7 +12,7 @@ from skcee._selection.criterion import CALIBRATION_WEIGHT
 from skcee._selection.proposals import MOST_FREE_ZEROS
 from skcee._signals.likelihood import Evaluation
 
-_LARGEST_RADIUS = 0.999  # Nearer the circle, a(z) no longer matches the lags after rounding.
+LARGEST_RADIUS = 0.999  # Nearer the circle, a(z) no longer matches the lags after rounding.
 _MAX_STEPS = 15  # Most candidates take one to three.
 _WORTHWHILE_GAIN = 0.2  # In −2 log L: a fifth of one parameter's sampling error.
 _TRUSTED_GAIN_PER_SAMPLE = 0.03  # Past it, a quadratic cannot tell how much there is to gain.
@@ -45,7 +45,7 @@ def refine(batch: Batch, wanted: Array, to_beat: Callable[[], Array]) -> None:
         while (live := np.flatnonzero(_FRACTIONS[tries] * promised > _WORTHWHILE_GAIN)).size:
             fraction = _FRACTIONS[tries[live], None]
             sigma = batch.sigma[live] + fraction * step[live]
-            is_inside = is_schur(contracted(sigma[:, : MOST_FREE_ZEROS + 1], 1 / _LARGEST_RADIUS))
+            is_inside = is_schur(contracted(sigma[:, : MOST_FREE_ZEROS + 1], 1 / LARGEST_RADIUS))
             if is_inside.all():
                 break
             tries[live[~is_inside]] += 1

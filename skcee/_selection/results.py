@@ -92,15 +92,10 @@ class Panel(NamedTuple):
             return panels[0]
         offsets = np.cumsum([0] + [len(panel.fits.mean) for panel in panels])
         trials = [p.trials._replace(series=p.trials.series + i) for p, i in zip(panels, offsets)]
-        groups = [
-            group._replace(rows=group.rows + offset)
-            for panel, offset in zip(panels, offsets)
-            for group in panel.predictor.groups
-        ]
         return cls(
             concatenate([panel.fits for panel in panels]),
             concatenate(trials),
             concatenate([panel.diagnostics for panel in panels]),
-            Predictor.joined(groups),
+            Predictor.side_by_side([panel.predictor for panel in panels]),
             panels[0].searched,
         )

@@ -13,10 +13,10 @@ from skcee._common import Array
 from skcee._realization.matrix_moments import cholesky_pair
 from skcee._realization.matrix_newton import MatrixRoot
 from skcee._realization.matrix_polynomials import root_radius, side_by_side, two_sided
+from skcee._selection.refinement import LARGEST_RADIUS
 from skcee._selection.vector_record import Score, VectorRecord
 from skcee._signals.vector_recursions import divide, lagged, multiply
 
-_LARGEST_RADIUS = 0.999  # Nearer the circle, A(z) no longer matches the lags after rounding.
 _MAX_STEPS = 10  # Most candidates take one to three.
 _WORTHWHILE_GAIN = 0.5  # In −2 log L: half of one parameter's sampling error.
 # Beside a notch, gaps hide most of the information, so the complete record's curvature makes steps
@@ -67,7 +67,7 @@ def refine(
                 return solved
             S = root.model.S[: q + 1].copy()
             S[1:] += fraction * np.tensordot(step, changes, 1)
-            if root_radius(S) > _LARGEST_RADIUS:
+            if root_radius(S) > LARGEST_RADIUS:
                 continue
             moved = problem.solve(S, root.K + fraction * np.tensordot(step, dK, 1), max_stages=1)
             if moved.reached == 1 and (score := record.score(moved.model)).deviance < deviance:

@@ -80,6 +80,14 @@ class Predictor:
             by_order.setdefault(group.filters.order, []).append(group)
         return cls([same[0] if len(same) == 1 else _merged(same) for same in by_order.values()])
 
+    @classmethod
+    def side_by_side(cls, parts: list["Predictor"]) -> "Predictor":
+        """Join predictors, numbering each one's series on from those before it."""
+        offsets = np.cumsum([0] + [part.n_series for part in parts])
+        return cls.joined(
+            [g._replace(rows=g.rows + i) for part, i in zip(parts, offsets) for g in part.groups]
+        )
+
     def run(
         self,
         X: Array,

@@ -92,7 +92,7 @@ class Filters:
     ) -> Prediction:
         """Run over observed samples: in blocks while the state is uncertain, then all at once."""
         if not state.covariance.any():
-            return self._apply(kalman.run_settled, rows, x, lengths, state, colour)
+            return self._settled(rows, x, lengths, state, colour)
         mean, variance = np.zeros(x.shape), np.ones(x.shape)
         live, start, state = np.arange(len(x)), 0, state.take(np.arange(len(x)))
         # An autoregression knows its state after n samples.
