@@ -11,21 +11,20 @@ from numpy.testing import assert_array_equal
 import skcee
 from skcee.datasets import load_co2, load_sunspots
 
-LAYERS = [
-    "_common",
-    "_realization",
-    "_signals",
-    "_selection",
-    "_forecasting",
-    "_labels",
-    "_storage",
-    "_estimators",
-    "_displays",
-]
+PACKAGE = Path(skcee.__file__).parent
+FLOORS = {
+    "_common": 0,
+    **dict.fromkeys(["_stacks", "_realization"], 1),
+    **dict.fromkeys(["_signals", "_labels"], 2),
+    **dict.fromkeys(["_selection", "_storage"], 3),
+    "_base": 4,
+    **dict.fromkeys(["_filter", "_forecaster", "_joint", "_bank", "_displays"], 5),
+}
+PARTS = sorted(path.stem for path in PACKAGE.glob("_[a-z]*"))
 
 
-def imports(layer):
-    for path in (Path(skcee.__file__).parent / layer).glob("*.py"):
+def imports(part):
+    for path in (*(PACKAGE / part).rglob("*.py"), *PACKAGE.glob(f"{part}.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
@@ -33,16 +32,16 @@ def imports(layer):
                 yield node.module.split(".")
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
-def test_imports_point_down_and_use_public_apis(layer):
-    found = list(imports(layer))
+@pytest.mark.parametrize("part", PARTS)
+def test_imports_point_down_and_use_public_apis(part):
+    found = list(imports(part))
     assert found
     for package, *rest in found:
         if package == "skcee":
-            assert LAYERS.index(rest[0]) <= LAYERS.index(layer)
+            assert rest[0] == part or FLOORS[rest[0]] < FLOORS[part]
         else:
-            assert not any(part.startswith("_") for part in rest)
-            if layer == "_realization":
+            assert not any(name.startswith("_") for name in rest)
+            if part == "_realization":
                 assert package in {"numpy", "scipy", "pandas", *sys.stdlib_module_names}
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skcee._estimators.base import SeriesEstimator
+from skcee._base.estimator import SeriesEstimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

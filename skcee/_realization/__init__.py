@@ -1,1 +1,1 @@
-"""Layer 4, realization theory: polynomials, the filter, the CEE, interpolation, degrees."""
+"""The paper's theory: polynomials, filters, the CEE, interpolation and degrees."""

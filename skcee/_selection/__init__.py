@@ -1,1 +1,1 @@
-"""Layer 2, selection: the choice of order and zeros."""
+"""The choice of order and zeros for single series."""

@@ -11,8 +11,8 @@ from skcee._realization.newton import find_root
 from skcee._realization.polynomials import apply
 from skcee._selection.criterion import CALIBRATION_WEIGHT
 from skcee._selection.record import SAMPLES_PER_REFINED_PARAMETER, Records
-from skcee._selection.stacks import groups_of
 from skcee._signals.likelihood import Evaluation, Models
+from skcee._stacks import groups_of
 
 FAMILIES = ("autoregression", "free", "shadow", "given")
 AUTOREGRESSION, FREE, SHADOW, GIVEN = range(len(FAMILIES))

@@ -16,10 +16,10 @@ from skcee._selection.criterion import penalty
 from skcee._selection.record import Records, kind_of
 from skcee._selection.search import Candidates, by_criterion, fit_structures
 from skcee._selection.specification import Specification
-from skcee._selection.stacks import groups_of, take
 from skcee._signals.covariances import Standardized, observed_span, standardize
 from skcee._signals.predictor import Group, Predictor
 from skcee._signals.stretches import Filters
+from skcee._stacks import groups_of, take
 
 _N_FOLDS, _TEST_SHARE = 3, 8  # Even the first fold then trains on most of the record.
 _NOMINEES_PER_FOLD = 4  # More would let the luck of a few held-out samples choose.

@@ -11,7 +11,6 @@ from skcee._selection.record import Records, by_kind
 from skcee._selection.results import NO_TRIALS, Fits, Panel, Trials
 from skcee._selection.search import Candidates, by_criterion, fit_structures
 from skcee._selection.specification import Specification
-from skcee._selection.stacks import assemble, concatenate, groups_of, take
 from skcee._signals.covariances import (
     Estimates,
     Standardized,
@@ -20,6 +19,7 @@ from skcee._signals.covariances import (
     standardize,
 )
 from skcee._signals.tones import level_under_tones
+from skcee._stacks import assemble, concatenate, groups_of, take
 
 _FAMILY_NAMES = np.array(FAMILIES, object)
 

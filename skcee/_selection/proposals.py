@@ -15,10 +15,10 @@ from skcee._selection.candidates import AUTOREGRESSION, FREE, GIVEN, SHADOW, Str
 from skcee._selection.criterion import penalty
 from skcee._selection.record import MOST_REWEIGHTED_PARAMETERS, Records
 from skcee._selection.regression import PilotRegression
-from skcee._selection.stacks import groups_of
 from skcee._signals.burg import autoregression
 from skcee._signals.lag_products import LagProducts
 from skcee._signals.recursions import divide
+from skcee._stacks import groups_of
 
 MOST_FREE_ZEROS = 24  # Two years of months; a regression on more fits mostly noise.
 _MOST_TABLE_ENTRIES = 20_000_000  # The table has a matrix of the top order for each count of zeros.

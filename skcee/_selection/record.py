@@ -7,11 +7,11 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._realization.filter import extend_covariances
-from skcee._selection.stacks import groups_of
 from skcee._signals.burg import autoregression
 from skcee._signals.covariances import Standardized, default_max_order, estimates_from, summarise
 from skcee._signals.gappy_likelihood import GappyLikelihood
 from skcee._signals.likelihood import CompleteLikelihood, Likelihood, LongLikelihood
+from skcee._stacks import groups_of
 
 # Past this length the likelihood comes from the lags below, and the data are read only once.
 _LONG_RECORD = 100_000

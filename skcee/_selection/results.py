@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._selection.stacks import concatenate, groups_of
 from skcee._signals.covariances import Estimates
 from skcee._signals.predictor import Group, Predictor, stationary_prior
 from skcee._signals.stretches import Filters
-from skcee._signals.whiteness import ljung_box
+from skcee._signals.whiteness import Diagnostics, ljung_box
+from skcee._stacks import concatenate, groups_of
 
 
 class Fits(NamedTuple):
@@ -54,16 +54,6 @@ _NO_INTEGERS, _NO_TEXT = np.zeros(0, int), np.zeros(0, object)
 NO_TRIALS = Trials._make(
     [_NO_INTEGERS, _NO_TEXT, *[_NO_INTEGERS] * 3, np.zeros((0, 1)), np.zeros(0), _NO_TEXT]
 )
-
-
-class Diagnostics(NamedTuple):
-    """How each model did on its training data."""
-
-    n_observed: Array
-    log_likelihood: Array
-    ljung_box_lags: Array
-    ljung_box_statistic: Array
-    ljung_box_pvalue: Array
 
 
 class Panel(NamedTuple):

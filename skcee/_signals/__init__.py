@@ -1,1 +1,1 @@
-"""Layer 3, signals: covariance estimates, prediction, likelihood, simulation."""
+"""Covariance estimates, prediction and likelihood of single series."""

@@ -1,5 +1,7 @@
 """Whether innovations look like white noise. One series a row; NaN is a missing sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -7,6 +9,16 @@ from skcee._common import Array
 from skcee._signals.lag_products import lag_sums
 
 _FREE_LAGS = 20  # Beyond the parameters: the usual number of degrees of freedom.
+
+
+class Diagnostics(NamedTuple):
+    """How each model did on its training data."""
+
+    n_observed: Array
+    log_likelihood: Array
+    ljung_box_lags: Array
+    ljung_box_statistic: Array
+    ljung_box_pvalue: Array
 
 
 def autocorrelations(innovations: Array, last_lag: int) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 
-from skcee._realization.factored import Roots
-from skcee._signals.bank import Bank
-from skcee._signals.bank_fit import _Record, _regress
+from skcee._bank.cascade import Bank
+from skcee._bank.factored import Roots
+from skcee._bank.interpolant import _Record, _regress
 from tests.processes import tones
 
 POLES = Roots(np.array([0, 1, -1, 1, -1, 1.3, -1.3]), np.array([1, *[0.02] * 4, 0.2, 0.2]))

@@ -1,5 +1,7 @@
 """Regular indexes of every kind, with no ``freq`` set unless it cannot be inferred."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -37,5 +39,5 @@ REGULAR = {
     "quarter seconds": pd.Index(np.arange(N) / 4),
     "range": pd.RangeIndex(N),
 }
-if not pd.__version__.startswith("2."):  # pandas 2.2 cannot read the newest dateutil's zones.
+with suppress(AttributeError):  # pandas itself cannot read the zones of every dateutil.
     REGULAR["dateutil zone"] = dates("2021-02-01", "D", tz="dateutil/Europe/Berlin")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import skcee
-from tests.forecasting.data import shop
+from tests.forecaster.data import shop
 from tests.vector_processes import KNOWN_VECTORS, simulate_vector
 
 CHANNELS = pd.DataFrame(

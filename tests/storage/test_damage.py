@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import skcee
 from skcee import CovarianceExtensionFilter
-from skcee._storage import filter_format
+from skcee._filter import format as filter_format
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("*.json"))
 STRANGERS = [None, True, -1, 0, 3, 10**30, 1e308, float("nan"), "", "x", [], [[]], {}, {"a": 1}]

@@ -1,0 +1,1 @@
+"""FilterBankSpectrum: a spectrum at high resolution in one band."""

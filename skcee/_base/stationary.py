@@ -1,0 +1,271 @@
+"""The methods of a stationary model, which need only its predictor."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import check_random_state
+
+from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile
+from skcee._common import Array, check_size
+
+
+class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimator):
+    """An estimator whose model has a ``predictor``, of separate series or of joint channels."""
+
+    @property
+    def _predictor(self) -> Any:
+        return self._fitted.model.predictor
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Predict each row of ``X`` from the rows before it. Row 0 gets the mean.
+
+        Nothing is carried over from the training data: see :meth:`forecast` for that.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+        return_std : bool, default=False
+
+        Returns
+        -------
+        mean : shaped like ``X``
+        std : shaped like ``X``
+            The standard deviation of each error, only if ``return_std``.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> model = CovarianceExtensionFilter(order=1, zeros=(), center=False).fit([4, 2, 1, 0.5])
+        >>> model.predict([10, 5, 0])
+        array([0., 8., 4.])
+        """
+        table, _ = self._read_record(X)
+        found = self._predictor.run(table.series, "mean", *["std"] * bool(return_std))
+        mean = table.wrap(found.mean)
+        return (mean, table.wrap(found.std)) if return_std else mean
+
+    def score(self, X: ArrayLike, y: Any = None) -> float:
+        """Return the exact Gaussian log-likelihood of ``X``, per observed value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+        y : ignored
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> x = load_sunspots()
+        >>> round(CovarianceExtensionFilter().fit(x[:200]).score(x[200:]), 1)
+        -4.4
+        """
+        table, _ = self._read_record(X)
+        n_observed = table.series.size - int(np.isnan(table.series).sum())
+        if not n_observed:
+            raise ValueError("X is all NaN, so it has no likelihood. Score observed values.")
+        found = self._predictor.run(table.series, "log_likelihood")
+        return float(found.log_likelihood.sum()) / n_observed
+
+    def score_samples(self, X: ArrayLike) -> Any:
+        """Return the log-likelihood of each row given those before it, summed over columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+
+        Returns
+        -------
+        ndarray or Series of shape (n_samples,)
+            A missing value adds 0.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> x = load_sunspots()
+        >>> CovarianceExtensionFilter().fit(x).score_samples(x).idxmin().year
+        1956
+        """
+        table, _ = self._read_record(X)
+        log_density = self._predictor.run(table.series, "log_density").log_density
+        return log_density if table.rows is None else pd.Series(log_density, table.rows)
+
+    def transform(self, X: ArrayLike) -> Any:
+        """Whiten ``X``: return its prediction errors over their standard deviations.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+
+        Returns
+        -------
+        shaped like ``X``
+            NaN where ``X`` is.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> print(CovarianceExtensionFilter().fit_transform(load_sunspots()).std().round(1))
+        1.0
+        """
+        table, _ = self._read_record(X)
+        return table.wrap(self._predictor.run(table.series, "white").white)
+
+    def inverse_transform(self, X: ArrayLike | None = None, *, E: ArrayLike | None = None) -> Any:
+        """Colour standardised innovations: undo :meth:`transform`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+        E : array-like, optional
+            Another name for ``X``.
+
+        Returns
+        -------
+        shaped like ``X``
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> model = CovarianceExtensionFilter().fit(load_sunspots())
+        >>> model.inverse_transform(model.transform([5, 11, 16]))
+        array([ 5., 11., 16.])
+        """
+        white = E if X is None else X
+        if white is None or not (X is None or E is None):
+            raise TypeError("Give the innovations once, as X.")
+        # The next step of a pipeline may have dropped the names, or invented them.
+        labels = self._fitted.labels
+        has_names = isinstance(white, pd.DataFrame) and (
+            labels.feature_names is not None
+            or (
+                labels.layout.labels is not None and white.columns.isin(labels.layout.columns).all()
+            )
+        )
+        table = self._read(white, check_names=has_names)
+        return table.wrap(self._predictor.run(table.series, "mean", colour=True).mean)
+
+    def forecast(self, steps: int, X: ArrayLike | None = None, *, return_std: bool = False) -> Any:
+        """Forecast the values after ``X``, or after the training data and any updates.
+
+        Parameters
+        ----------
+        steps : int
+        X : array-like of shape (n_samples,) or (n_samples, n_series), optional
+        return_std : bool, default=False
+
+        Returns
+        -------
+        mean : shaped like the data, with ``steps`` rows
+            Labelled data get their index continued, or 1 … ``steps`` if it has no regular step.
+        std : likewise
+            Only if ``return_std``. It takes the model as known.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> CovarianceExtensionFilter().fit(load_sunspots()).forecast(2).index.year.tolist()
+        [2009, 2010]
+        """
+        predictor, labels = self._predictor, self._fitted.labels
+        steps = check_size(steps, "steps", 1, self.n_features_in_)
+        if X is not None:
+            table, labels = self._read_record(X)
+            predictor = predictor.run(table.series).after
+        index = labels.future(steps)
+        mean, std = predictor.forecast(steps, bool(return_std))
+        forecast = labels.layout.wrap(mean, index)
+        return (forecast, labels.layout.wrap(std, index)) if return_std else forecast
+
+    def forecast_interval(
+        self, steps: int, X: ArrayLike | None = None, *, coverage: float = 0.95
+    ) -> tuple[Any, Any]:
+        """Return a Gaussian prediction interval around :meth:`forecast`.
+
+        Parameters
+        ----------
+        steps : int
+        X : array-like of shape (n_samples,) or (n_samples, n_series), optional
+        coverage : float, default=0.95
+
+        Returns
+        -------
+        lower, upper : shaped like the forecast
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> lower, upper = CovarianceExtensionFilter().fit(load_sunspots()).forecast_interval(3)
+        >>> (upper - lower).round().tolist()
+        [58.0, 89.0, 105.0]
+        """
+        quantile = normal_quantile(coverage)
+        mean, std = self.forecast(steps, X, return_std=True)
+        return mean - quantile * std, mean + quantile * std
+
+    def update(self, X: ArrayLike) -> Self:
+        """Move the forecast origin past new rows, with no refit. A failure changes nothing.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+            The rows that come next, or one number. Labels must follow on from the last one seen.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> x = load_sunspots()
+        >>> model = CovarianceExtensionFilter().fit(x[:300]).update(x[300:305])
+        >>> model.forecast(1).index.year.tolist()
+        [2005]
+        """
+        table, labels = self._read_next(X)
+        predictor = self._predictor.advanced(table.series)
+        self._trained = Trained(self._fitted.model._replace(predictor=predictor), labels)
+        return self
+
+    def sample(self, n_samples: int, random_state: Any = None) -> Any:
+        """Simulate the model, stationary from the first row.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        shaped like the training data, with ``n_samples`` rows numbered from 0
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> CovarianceExtensionFilter().fit(load_sunspots()).sample(100, random_state=0).shape
+        (100,)
+        """
+        layout = self._fitted.labels.layout
+        shape = self.n_features_in_, check_size(n_samples, "n_samples", 1, self.n_features_in_)
+        if not isinstance(random_state, np.random.Generator):
+            random_state = check_random_state(random_state)
+        white = random_state.standard_normal(shape)
+        return layout.wrap(self._predictor.run(white, "mean", colour=True).mean)
+
+    def _innovations(self, X: ArrayLike) -> Array:
+        return self._predictor.run(self._read_record(X)[0].series, "white").white

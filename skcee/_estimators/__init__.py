@@ -1,1 +1,0 @@
-"""The estimators: parameters and method signatures, over the layers below."""

@@ -1,0 +1,1 @@
+"""CovarianceExtensionFilter: a stationary model for each series."""

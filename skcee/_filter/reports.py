@@ -1,0 +1,71 @@
+"""The fitted models as attributes and tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skcee._labels.tables import Layout
+from skcee._realization.extension import MATCH_TOLERANCE
+from skcee._realization.filter import trusted_filter
+from skcee._realization.polynomials import degrees, root_stack, roots
+from skcee._selection.results import Fits, Panel
+from skcee._stacks import groups_of
+
+
+def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
+    """Return the estimator's attributes that cost nothing to compute."""
+    orders, size = fits.order.tolist(), fits.order.max() + 1
+    sigma, a = fits.sigma[:, :size], fits.a[:, :size]
+    covariances = fits.estimates.variance[:, None] * fits.estimates.correlations[:, :size]
+    for lag in range(min(orders) + 1, size):  # Past its order, a series' own a(z) continues them.
+        later = -(a[:, lag:0:-1] * covariances[:, :lag]).sum(axis=1)
+        covariances[:, lag] = np.where(fits.order < lag, later, covariances[:, lag])
+    scalars = {"order_": fits.order, "mean_": fits.mean, "noise_variance_": fits.noise_variance}
+    rows = {"covariances_": covariances, "numerator_": sigma, "denominator_": a}
+    return {
+        **{name: row.item() if layout.is_1d else row.copy() for name, row in scalars.items()},
+        **{name: (row[0] if layout.is_1d else row).copy() for name, row in rows.items()},
+        "filters_": [
+            trusted_filter(top[: n + 1], bottom[: n + 1], variance)
+            for n, top, bottom, variance in zip(orders, sigma, a, fits.noise_variance.tolist())
+        ],
+        "n_features_in_": len(orders),
+    }
+
+
+def summary_table(panel: Panel, layout: Layout) -> pd.DataFrame:
+    """Return one row of diagnostics a series."""
+    fits, radii = panel.fits, np.zeros(len(panel.fits.order))
+    for order, rows in groups_of(fits.order):
+        radii[rows] = np.abs(root_stack(fits.a[rows, : order + 1])).max(axis=1, initial=0)
+    columns = {
+        "order": fits.order,
+        "n_zeros": degrees(fits.sigma),
+        "mean": fits.mean,
+        "variance": fits.estimates.variance,
+        "noise_variance": fits.noise_variance,
+        "max_pole_radius": radii,
+        **panel.diagnostics._asdict(),
+        "covariance_error": fits.miss,
+        "noise_floor": fits.estimates.noise_floor,
+        "converged": (fits.miss <= MATCH_TOLERANCE) & (fits.estimates.unsettled == 0),
+    }
+    return pd.DataFrame(columns, index=layout.series_index(len(radii)))
+
+
+def search_table(panel: Panel, layout: Layout) -> pd.DataFrame:
+    """Return one row a candidate, each series' best first."""
+    trials, labels = panel.trials, layout.series_index(len(panel.fits.order)).tolist()
+    columns = {
+        "series": [labels[row] for row in trials.series],
+        "rank": np.arange(len(trials.series)) + 1 - np.searchsorted(trials.series, trials.series),
+        "order": trials.order,
+        "n_zeros": trials.n_zeros,
+        "zeros": [tuple(roots(p[: q + 1]).tolist()) for p, q in zip(trials.sigma, trials.n_zeros)],
+        "family": trials.family.tolist(),
+        "n_parameters": trials.n_parameters,
+        "score": trials.score,
+        "failure": trials.failure.tolist(),
+    }
+    return pd.DataFrame(columns)

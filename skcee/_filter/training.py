@@ -1,0 +1,30 @@
+"""Fitting the columns of a table: checks before, and warnings after."""
+
+from functools import partial
+
+import numpy as np
+
+from skcee._base.chunks import fit_in_chunks
+from skcee._base.parameters import check_lengths
+from skcee._common import warn_shortfall
+from skcee._labels.tables import Table
+from skcee._realization.extension import MATCH_TOLERANCE, miss_message
+from skcee._selection.fitting import fit_panel
+from skcee._selection.results import Panel
+from skcee._selection.specification import Specification
+
+# Samples and matrix entries in a chunk: hundreds of short series, in a few megabytes.
+_CHUNK_ENTRIES = 1 << 18
+
+
+def fit_table(table: Table, spec: Specification, n_jobs: int | None, verbose: int) -> Panel:
+    """Check every column, fit them all, then warn in the caller's process."""
+    purpose = "order='auto'" if spec.order is None else f"order {spec.order}"
+    check_lengths(table, spec.samples_needed, purpose + " with zeros='cv'" * spec.cross_validate)
+    n_rows = table.series.shape[1]
+    size = _CHUNK_ENTRIES // (n_rows + (spec.top_order(n_rows) + 1) ** 2)
+    panel = Panel.joined(fit_in_chunks(partial(fit_panel, spec=spec), table, size, n_jobs, verbose))
+    panel.fits.estimates.announce(table.layout.subject)
+    for column in np.flatnonzero(panel.fits.miss > MATCH_TOLERANCE).tolist():
+        warn_shortfall(f"{table.layout.subject(column)}: {miss_message(panel.fits.miss[column])}")
+    return panel

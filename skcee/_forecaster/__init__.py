@@ -1,0 +1,1 @@
+"""CovarianceExtensionForecaster: trends, seasons and events around stationary models."""

@@ -1,0 +1,141 @@
+"""The stationary model of what differencing leaves: a seasonal zero times a CEE model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._forecaster.moving_average import plain_zero, seasonal_zero
+from skcee._forecaster.statistics import count, mean
+from skcee._realization.extension import (
+    MATCH_TOLERANCE,
+    interpolation_matrix,
+    maximum_entropy_root,
+)
+from skcee._realization.newton import find_root
+from skcee._realization.polynomials import apply, padded
+from skcee._selection.criterion import penalty
+from skcee._selection.fitting import fit_series
+from skcee._selection.specification import Specification
+from skcee._signals.covariances import estimate_stack, standardize
+from skcee._signals.gappy_likelihood import GappyLikelihood
+from skcee._signals.likelihood import CompleteLikelihood, Models
+from skcee._stacks import assemble, groups_of, take
+
+_FEWEST_FOR_ZERO, _FEWEST_FOR_POLES = 4, 10  # With fewer samples, the charge rules them out.
+FEWEST_FOR_SEARCH = 200  # From here on, the filter's own search has enough to choose from.
+# Orders with one σ₁ each. The pole that goes with a zero near 1 makes a damped trend.
+_SMALL = np.array([(1, 0), (2, 0), (3, 0), (1, -0.5), (1, -0.8), (1, 0.5), (2, -0.8)])
+
+
+class Remainders(NamedTuple):
+    """Filters σ/a, a row each, padded with zeros. ``shortfall`` is a miss of the lags over c₀."""
+
+    sigma: Array
+    a: Array
+    n_parameters: Array
+    shortfall: Array
+
+
+def fit_remainders(
+    w: Array, lags: Array, orders: Array, is_bare: Array, spec: Specification
+) -> Remainders:
+    """Model each row of ``w``, whose mean is 0.
+
+    ``lags`` are those of the seasonal zeros, and ``orders`` what a search must reach to take in a
+    season by itself; both are 0 where there is no need. Rows that are ``is_bare`` get a bare zero.
+    """
+    scale = np.sqrt(mean(w**2))
+    is_free = spec.is_free
+    if spec.is_demanding and count(w).min() < spec.samples_needed:
+        raise ValueError(
+            f"Differencing leaves {count(w).min()} values, and this model of them needs "
+            f"{spec.samples_needed}. Give more data, a lower order or fewer differences."
+        )
+    is_usable = (scale > 0) & (count(w) >= (_FEWEST_FOR_ZERO if is_free else spec.samples_needed))
+    w, theta = w / np.where(is_usable, scale, 1)[:, None], np.zeros(len(w))
+    lags = lags * is_usable
+    for lag, rows in groups_of(lags):
+        if lag:
+            theta[rows], w[rows] = seasonal_zero(w[rows], lag)
+
+    size = spec.lowest_order + 1
+    white = padded(np.ones((len(w), 1)), size)
+    given = white if spec.numerator is None else np.tile(padded(spec.numerator, size), (len(w), 1))
+    parts = [(np.arange(len(w)), Remainders(given, white, np.zeros(len(w), int), 0 * scale))]
+    if (bare := np.flatnonzero(is_usable & is_bare)).size:
+        smoothing = _bare_zeros(w[bare])[0]
+        smoothing.sigma[:, 1] = smoothing.sigma[:, 1].clip(max=0)  # Above 0, it would not smooth.
+        parts.append((bare, smoothing))
+    usable = np.flatnonzero(is_usable & ~is_bare)
+    is_short = is_free & (count(w[usable]) < FEWEST_FOR_SEARCH) & (orders[usable] == 0)
+    if is_short.any():
+        parts.append((usable[is_short], _small_models(w[usable[is_short]])))
+    for order, positions in groups_of(orders[usable[~is_short]]):
+        rows = usable[~is_short][positions]
+        parts.append((rows, _searched(w[rows], spec._replace(max_order=order or None), is_free)))
+
+    found = assemble(parts)
+    sigma = padded(found.sigma, found.sigma.shape[1] + lags.max())
+    for lag, rows in groups_of(lags):
+        sigma[rows, lag : lag + found.sigma.shape[1]] += theta[rows, None] * found.sigma[rows]
+    return found._replace(sigma=sigma, n_parameters=found.n_parameters + (lags > 0))
+
+
+def _bare_zeros(w: Array) -> tuple[Remainders, Array]:
+    """Return the MA(1) of each row, which is exponential smoothing, and its deviance."""
+    theta, deviance = plain_zero(w)
+    ones = np.ones((len(w), 1))
+    return Remainders(np.c_[ones, theta], ones, np.ones(len(w), int), 0 * theta), deviance
+
+
+def _searched(w: Array, spec: Specification, is_free: bool) -> Remainders:
+    """Fit as the filter does. With nothing given, a bare zero competes on the same terms."""
+    fits, trials = fit_series(w, spec)
+    shortfall = np.where(fits.miss > MATCH_TOLERANCE, fits.miss, fits.estimates.noise_floor)
+    found = Remainders(fits.sigma, fits.a, fits.n_parameters, shortfall)
+    if not is_free:
+        return found
+    (bare, deviance), counts = _bare_zeros(w), count(w)
+    score = -((deviance + penalty(1, counts)) / counts + 1 + np.log(2 * np.pi)) / 2
+    rows = np.arange(len(w))
+    better = rows[score > trials.score[np.searchsorted(trials.series, rows)]]
+    return assemble([(rows, found), (better, take(bare, better))])
+
+
+def _small_models(w: Array) -> Remainders:
+    """Take the best, by AICc, of a bare zero and a few CEE models of orders 1 to 3."""
+    counts, (bare, bare_deviance) = count(w), _bare_zeros(w)
+    n_rows, width = len(w), 1 + len(_SMALL)
+    sigma, a = np.zeros((2, n_rows, width, 4))
+    sigma[:, :, 0] = a[:, :, 0] = 1
+    sigma[:, 0, 1], sigma[:, 1:, 1] = bare.sigma[:, 1], _SMALL[:, 1]
+    deviances = np.full((n_rows, width), np.inf)
+    deviances[:, 0] = bare_deviance
+    if (rows := np.flatnonzero(counts >= _FEWEST_FOR_POLES)).size:
+        a[rows, 1:], deviances[rows, 1:] = _solved(w[rows], sigma[rows, 1:])
+
+    sizes = np.r_[1, _SMALL[:, 0] + (_SMALL[:, 1] != 0)].astype(int)
+    charges = 2 * sizes * counts[:, None] / np.maximum(counts[:, None] - 1 - sizes, 1e-3)
+    best = np.arange(n_rows), (deviances + charges).argmin(axis=1)
+    return Remainders(sigma[best], a[best], sizes[best[1]], np.zeros(n_rows))
+
+
+def _solved(w: Array, sigma: Array) -> tuple[Array, Array]:
+    """Solve the CEE for each row of ``w`` and each of its σ; return a(z) and the deviances."""
+    series, shape = standardize(w, center=False), sigma.shape
+    rows, orders = np.arange(len(w)).repeat(shape[1]), np.tile(_SMALL[:, 0].astype(int), len(w))
+    M = interpolation_matrix(estimate_stack(series, 3, "burg").correlations[rows], orders)
+    sigma = sigma.reshape(-1, 4)
+    x, converged, _ = find_root(
+        M, sigma, maximum_entropy_root(M, sigma), tolerance=1e-5, max_stages=3
+    )
+    models = Models(sigma, x / x[:, :1], apply(M, x) * x[:, :1], orders, np.ones_like(orders))
+
+    deviances = np.full(len(rows), np.inf)
+    has_gaps = (series.n_observed < series.length)[rows]
+    for form, chosen in ((CompleteLikelihood, ~has_gaps), (GappyLikelihood, has_gaps)):
+        if (i := np.flatnonzero(chosen & converged)).size:
+            deviances[i] = form(series.values, series.length)(rows[i], models.take(i)).deviance
+    deviances += (2 * series.n_observed * np.log(series.scale))[rows]
+    return models.a.reshape(shape), deviances.reshape(shape[:2])

@@ -1,0 +1,143 @@
+"""Finding the seasons of series: those of their calendar first, and then any."""
+
+import numpy as np
+from scipy import fft, optimize
+from scipy.special import chdtrc
+
+from skcee._common import Array
+from skcee._forecaster.harmonics import centred_changes, noise_level, supported_harmonics
+from skcee._forecaster.request import LONGEST_DIFFERENCED, USUAL_PERIODS, Periods
+from skcee._forecaster.statistics import count, differenced, season_test
+from skcee._signals.covariances import observed_spans
+
+# How unlikely a season must be by chance: the fewer reasons to expect it, the more so. Together
+# they give noise a season less than once in a hundred times.
+_CALENDAR_LEVEL, _USUAL_LEVEL, _OTHER_LEVEL = 1e-3, 2e-4, 1e-6
+_CALENDAR_GAIN, _MULTIPLE_GAIN, _LINE_HEIGHT = 8.0, 25.0, 50.0  # The same, in units of the noise.
+_USUAL_MULTIPLE_LEVEL = 0.05  # Twelve over six, say, needs little evidence.
+_USUAL_BONUS = 6.0  # In AIC: settles a near tie for the period that people keep.
+_MOST_TESTED = 5000  # Samples: a short season that needs more to show is of no use.
+_FEWEST_FOR_LINES = 150  # A shorter record cannot tell a fraction from the nearest whole period.
+_SHOULDERS, _OVER_SHOULDERS = np.r_[-10:-3, 4:11], 20.0  # Half bins; a pure line is 200 over.
+_YEARS = (52.1775, 365.2425)  # In weeks and in days.
+# In cycles over the record: what a season that evolves can follow, and where it puts side lines.
+_MOST_SLIP, _SIDE_BAND = 0.3, 2.0
+_MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
+
+
+def find_periods(X: Array, calendar: Periods) -> list[Periods]:
+    """Return the seasons that each row bears out. The rows start with an observed sample."""
+    lengths = observed_spans(X)[1]
+    changes = differenced(X[:, :_MOST_TESTED], 1)
+    short = [int(p) for p in calendar if p == int(p) and p <= LONGEST_DIFFERENCED][:1]
+    lags = np.zeros(len(X), int)
+    if short:
+        pvalues = season_test(changes, np.full((len(X), 1), short[0]))[1][:, 0]
+        lags[(pvalues < _CALENDAR_LEVEL) & (lengths >= 2 * short[0])] = short[0]
+    longer = [period for period in calendar if period not in short]
+    found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
+
+    if (rows := np.flatnonzero([not periods for periods in found])).size:
+        for row, lag in zip(rows, _best_lags(changes[rows]).tolist()):
+            x = X[row, : lengths[row]]
+            is_long = len(x) >= _FEWEST_FOR_LINES
+            found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
+    return found
+
+
+def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
+    periods: Periods = (lag,) * (lag > 0)
+    for period in longer:
+        if len(x) >= 2 * period:
+            gain = supported_harmonics(centred_changes(x, lag), period, periods)[1]
+            periods += (period,) * (gain > _CALENDAR_GAIN)
+    return periods
+
+
+def _best_lags(changes: Array) -> Array:
+    """Return each row's short whole season, or 0."""
+    counts = count(changes)[:, None]
+    periods = np.arange(2, min(LONGEST_DIFFERENCED, (counts.max() + 1) // 2) + 1)
+    is_usual = np.isin(periods, USUAL_PERIODS)
+    is_seen = counts + 1 >= np.where(is_usual, 2, 3) * periods
+    periods, is_usual, is_seen = (v[..., is_seen.any(axis=0)] for v in (periods, is_usual, is_seen))
+    if not periods.size:
+        return np.zeros(len(changes), int)
+    gains, pvalues = season_test(changes, np.tile(periods, (len(changes), 1)))
+    is_shown = is_seen & (pvalues < np.where(is_usual, _USUAL_LEVEL, _OTHER_LEVEL))
+    # A multiple of a season explains all that it does, so each phase is charged for.
+    charges = 2 * periods * counts / np.maximum(counts - periods - 2, 1)
+    scores = np.where(is_shown, gains - charges + _USUAL_BONUS * is_usual, -np.inf)
+    best = scores.argmax(axis=1)[:, None]
+    # AIC alone would still take a multiple one time in ten, so that must pass a test as well.
+    extra = (np.take_along_axis(gains, best, 1) - gains) * (1 - periods[best] / counts.clip(1))
+    chance = chdtrc(np.maximum(periods[best] - periods, 1), extra.clip(0))
+    is_enough = chance > np.where(is_usual[best], _USUAL_MULTIPLE_LEVEL, _CALENDAR_LEVEL)
+    is_enough &= is_shown & (periods[best] % periods == 0)
+    return periods[is_enough.argmax(axis=1)] * is_shown.any(axis=1)
+
+
+def _with_lines(x: Array, lag: int) -> Periods:
+    """Correct or extend a whole season by the lines of the spectrum."""
+    line = _strongest_line(centred_changes(x))
+    if line is not None and (not lag or not _keeps_step(line, lag, len(x))):
+        period = _period_of(centred_changes(x), line)
+        shorter, longer = sorted((period, lag))
+        is_apart = lag and _slip(1 / shorter, longer, longer) > 0.125
+        return (shorter, longer) if is_apart else (period,)
+    if not lag:
+        return ()
+    changes = centred_changes(x, lag)
+    multiples = [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]
+    gains = [supported_harmonics(changes, period, (lag,))[1] for period in multiples]
+    if max(gains, default=0) > _MULTIPLE_GAIN:
+        return lag, multiples[int(np.argmax(gains))]
+    line = _strongest_line(changes)
+    if line is None or _slip(line, lag, len(x)) < _SIDE_BAND:
+        return (lag,)
+    return tuple(sorted({lag, _period_of(changes, line)}))
+
+
+def _slip(frequency: float, period: float, length: float) -> float:
+    """Return the cycles by which a line drifts from a season's nearest harmonic over a record."""
+    return abs(frequency - max(round(frequency * period), 1) / period) * length
+
+
+def _keeps_step(line: float, lag: int, length: int) -> bool:
+    """Tell whether a whole season accounts for a line, and better than a year just beside it."""
+    slip = _slip(line, lag, length)
+    rivals = [_slip(line, year, length) for year in _YEARS if round(year) == lag]
+    return slip < min([_MOST_SLIP, *rivals])
+
+
+def _strongest_line(changes: Array) -> float | None:
+    """Return the frequency of the line that stands highest over its surroundings, if any does."""
+    size = 2 * len(changes)
+    power = np.abs(fft.rfft(changes, size)) ** 2
+    bins = np.arange(6, len(power) - 1)  # At least three cycles.
+    bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
+    heights = power[bins] / noise_level(changes, bins / size)
+    # A cycle that wanders, as the sunspots' does, has shoulders that a line lacks.
+    shoulders = power[np.abs(bins[:, None] + _SHOULDERS).clip(0, len(power) - 1)].mean(axis=1)
+    heights *= power[bins] > _OVER_SHOULDERS * shoulders
+    if not bins.size or heights.max() < _LINE_HEIGHT:
+        return None
+    best, times = bins[heights.argmax()], np.arange(len(changes))
+    tapered = changes * np.hanning(len(changes))
+    found = optimize.minimize_scalar(
+        lambda place: -abs(tapered @ np.exp(-2j * np.pi * place / size * times)),
+        bounds=(best - 1, best + 1),
+        options={"xatol": 1e-6},
+    )
+    return float(found.x) / size
+
+
+def _period_of(changes: Array, line: float) -> float:
+    """Return the season of which a line is a harmonic: a year or a whole number, if it fits."""
+    periods = [k / line for k in range(1, 5) if k == 1 or 3 * k / line <= len(changes)]
+    for i, period in enumerate(periods):
+        plain = [year for year in _YEARS if abs(year / period - 1) < 0.01] + [round(period)]
+        fitting = [p for p in plain if _slip(line, p, len(changes)) < _MOST_SLIP / 3]
+        periods[i] = fitting[0] if fitting else period
+    gains = [supported_harmonics(changes, period, ())[1] for period in periods]
+    return periods[int(np.argmax(np.array(gains) - _CALENDAR_GAIN * np.arange(len(gains))))]

@@ -1,1 +1,0 @@
-"""Trends, seasons and regressors around stationary models. Nothing here knows of labels."""

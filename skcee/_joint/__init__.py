@@ -1,0 +1,1 @@
+"""VectorCovarianceExtensionFilter: one stationary model of several channels."""

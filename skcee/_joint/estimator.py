@@ -1,0 +1,318 @@
+"""The estimator of several stationary channels, with one joint model."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skcee._base.estimator import Trained, read_training
+from skcee._base.parameters import specification
+from skcee._base.reports import joined_peaks
+from skcee._base.stationary import StationaryEstimator
+from skcee._common import Array, check_positive, public
+from skcee._joint.fitting import JointFit
+from skcee._joint.format import decode_joint, encode_joint
+from skcee._joint.reports import fitted_attributes, search_table, summary_table
+from skcee._joint.training import fit_channels
+from skcee._realization.matrix.filter import VectorShapingFilter
+from skcee._realization.spectrum import band_angles, drawing_grid, peak_table
+
+
+@public
+class VectorCovarianceExtensionFilter(StationaryEstimator):
+    """One stable, minimum-phase ARMA model that matches the covariances of several channels.
+
+    Rows are time, and columns are the m channels. NaN is a missing sample, in one channel or in
+    all. pandas data give pandas results.
+
+    Parameters
+    ----------
+    order : int or "auto", default="auto"
+        n, the number of lags matched beyond C₀. At most 256 channels, and nm at most 2,048.
+    zeros : "auto", "shared" or array-like, default="auto"
+        "shared" chooses one σ(z) for all channels by penalised likelihood, and "auto" tries matrix
+        numerators too. Or the roots of that σ(z); ``()`` is the vector autoregression.
+    covariance : {"burg", "biased"}, default="burg"
+        Nuttall and Strand's multichannel form of Burg's estimate, or Σ y[t+k] y[t]′ / N.
+    max_order : int, optional
+        The highest order that "auto" tries, at most N/2m. By default the least of 10 log₁₀ N,
+        N/3m and 1,024/m.
+    center : bool, default=True
+        Subtract the sample means. If False, they are taken to be 0.
+
+    Attributes
+    ----------
+    order_ : int
+    mean_ : ndarray of shape (m,)
+    covariances_ : ndarray of shape (order_ + 1, m, m)
+        C₀ … Cₙ, which the model matches; Cₖ = E y[t+k] y[t]′.
+    numerator_, denominator_ : ndarray of shape (order_ + 1, m, m)
+        (I, S₁ … Sₙ) and (I, A₁ … Aₙ). The VAR coefficients are −Aₖ.
+    noise_covariance_ : ndarray of shape (m, m)
+        Q, the covariance of the one-step prediction errors.
+    filter_ : VectorShapingFilter
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if the columns had text labels.
+
+    Notes
+    -----
+    :meth:`transform` whitens across the channels too, by the Cholesky factor of each row's error
+    covariance: a channel's value is what its past and the channels before it do not explain.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skcee import VectorCovarianceExtensionFilter
+    >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+    >>> X = np.c_[lead, 2 * np.roll(lead, 1) + noise]
+    >>> model = VectorCovarianceExtensionFilter().fit(X)
+    >>> model.order_, round(-model.denominator_[1, 1, 0].item(), 1)
+    (1, 2.0)
+    """
+
+    order_: int
+    mean_: Array
+    covariances_: Array
+    numerator_: Array
+    denominator_: Array
+    noise_covariance_: Array
+    filter_: VectorShapingFilter
+
+    _saved_as = "VectorCovarianceExtensionFilter"
+    _fitted_names = (
+        "order_",
+        "mean_",
+        "covariances_",
+        "numerator_",
+        "denominator_",
+        "noise_covariance_",
+        "filter_",
+    )
+
+    def __init__(
+        self,
+        order: int | str = "auto",
+        zeros: ArrayLike | str = "auto",
+        *,
+        covariance: str = "burg",
+        max_order: int | None = None,
+        center: bool = True,
+    ) -> None:
+        self.order = order
+        self.zeros = zeros
+        self.covariance = covariance
+        self.max_order = max_order
+        self.center = center
+
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Fit the channels jointly. If this fails, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, m)
+            No column may be constant, or a linear combination of others.
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> X = np.random.default_rng(0).standard_normal((500, 3))
+        >>> VectorCovarianceExtensionFilter(order=2).fit(X).denominator_.shape
+        (3, 3, 3)
+        """
+        spec = specification(self, ("auto", "shared"))
+        table, labels = read_training(X)
+        only_shared = isinstance(self.zeros, str) and self.zeros == "shared"
+        return self._adopt(Trained(fit_channels(table, spec, only_shared), labels))
+
+    @property
+    def zeros_(self) -> Array:
+        """The nm roots of det S(z), largest first."""
+        return self._filter.zeros
+
+    @property
+    def poles_(self) -> Array:
+        """The nm roots of det A(z), largest first."""
+        return self._filter.poles
+
+    @property
+    def search_results_(self) -> pd.DataFrame:
+        """The candidates that were solved, one a row; rank 1 won, and higher scores are better."""
+        if not self._fitted.model.trials:
+            raise AttributeError("There is no search_results_: order and zeros were both given.")
+        return search_table(self._fitted.model)
+
+    def spectral_density(
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        fs: float = 1.0,
+        n_points: int = 513,
+        onesided: bool = True,
+    ) -> tuple[Array, Array]:
+        """Return the spectra and cross-spectra in the units and phase of ``scipy.signal.csd``.
+
+        Parameters
+        ----------
+        frequencies, fs, n_points, onesided
+            As in :meth:`ShapingFilter.spectral_density`.
+
+        Returns
+        -------
+        frequencies : ndarray of shape (n_frequencies,)
+        density : complex ndarray of shape (m, m, n_frequencies)
+            ``density[i, j]`` is what ``csd(X[:, i], X[:, j])`` estimates. Its phase falls with
+            frequency if channel i leads channel j.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> print(np.angle(model.spectral_density([0.25])[1][0, 1], deg=True).round(-1))
+        [-90.]
+        """
+        return self._filter.spectral_density(
+            frequencies, fs=fs, n_points=n_points, onesided=onesided
+        )
+
+    def coherence(
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        fs: float = 1.0,
+        n_points: int = 513,
+        onesided: bool = True,
+    ) -> tuple[Array, Array]:
+        """Return the magnitude-squared coherence, as ``scipy.signal.coherence`` estimates it.
+
+        Parameters
+        ----------
+        frequencies, fs, n_points, onesided
+            As in :meth:`ShapingFilter.spectral_density`.
+
+        Returns
+        -------
+        frequencies : ndarray of shape (n_frequencies,)
+        coherence : ndarray of shape (m, m, n_frequencies)
+            From 0 to 1: the share of one channel's power that another explains.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> model.coherence([0.25])[1][0, 1].round(1)
+        array([0.8])
+        """
+        grid, density = self.spectral_density(
+            frequencies, fs=fs, n_points=n_points, onesided=onesided
+        )
+        amplitudes = np.sqrt(np.einsum("iif->if", density).real)
+        return grid, np.minimum((np.abs(density) / amplitudes / amplitudes[:, None]) ** 2, 1)
+
+    def spectral_peaks(self, *, fs: float = 1.0) -> pd.DataFrame:
+        """Return the peaks of each channel's spectrum, found on the model itself.
+
+        Parameters
+        ----------
+        fs : float, default=1.0
+            The sampling frequency.
+
+        Returns
+        -------
+        DataFrame
+            As in :meth:`CovarianceExtensionFilter.spectral_peaks`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> X = np.random.default_rng(0).standard_normal((2000, 2))
+        >>> X[:, 1] += 2 * np.sin(0.2 * np.pi * np.arange(2000))
+        >>> peaks = VectorCovarianceExtensionFilter().fit(X).spectral_peaks()
+        >>> peaks.loc[0, ["series", "period"]].round(1).tolist()
+        [1.0, 10.0]
+        """
+        model, fs = self._filter, check_positive(fs, "fs")
+        tables = [peak_table(model._channel_spectrum(i).peaks(), fs) for i in self._series_columns]
+        return joined_peaks(tables, self._fitted.labels.layout)
+
+    def band_power(self, low: float, high: float, *, fs: float = 1.0) -> Any:
+        """Return each channel's variance between two frequencies, integrated on the model itself.
+
+        Parameters
+        ----------
+        low, high : float
+            From 0 to ``fs / 2``.
+        fs : float, default=1.0
+            The sampling frequency.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            A Series if ``X`` was a DataFrame.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> model.band_power(0, 0.5).round()
+        array([1., 5.])
+        """
+        powers = self._filter._band_powers(*band_angles(low, high, fs))
+        return self._fitted.labels.layout.one_each(powers.tolist())
+
+    def summary(self) -> pd.DataFrame:
+        """Describe the model, and how it did on the training data.
+
+        Returns
+        -------
+        DataFrame
+            One row a channel, as in :meth:`CovarianceExtensionFilter.summary`. ``n_zeros`` is the
+            numerator's degree, and the column ``log_likelihood`` sums to the joint one.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> model.summary()[["variance", "noise_variance"]].round()
+           variance  noise_variance
+        0       1.0             1.0
+        1       5.0             1.0
+        """
+        return summary_table(self._fitted.model, self._fitted.labels.layout)
+
+    @property
+    def _filter(self) -> VectorShapingFilter:
+        return self._fitted.model.filter
+
+    def _roots(self, column: int) -> tuple[Array, Array]:
+        return self.poles_, self.zeros_
+
+    def _spectrum(self, column: int, fs: float | None) -> tuple[Array, Array, float]:
+        fs = 1.0 if fs is None else fs
+        grid, density = self.spectral_density(drawing_grid(self.poles_, fs), fs=fs)
+        return grid, density[column, column].real, fs
+
+    def _describe(self, trained: Trained) -> dict[str, Any]:
+        return fitted_attributes(trained.model)
+
+    def _encode(self, model: JointFit) -> dict[str, Any]:
+        return encode_joint(model)
+
+    def _decode(self, data: dict[str, Any]) -> tuple[JointFit, int]:
+        return decode_joint(data), len(data["mean"])

@@ -1,0 +1,104 @@
+"""Numerators worth solving for, by Hannan and Rissanen's regression.
+
+A long autoregression gives the errors ê, scaled to unit covariance. One Gram matrix then gives the
+regression of y[t] on y[t−1] … y[t−n] and ê[t−1] … ê[t−q], for every n and q.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._joint.record import VectorRecord
+from skcee._joint.recursions import lagged, multiply
+from skcee._realization.matrix.polynomials import (
+    block_matrix,
+    block_toeplitz,
+    drawn_in,
+    in_basis,
+    into_blocks,
+    lengthened,
+    root_radius,
+    shared,
+)
+
+AUTOREGRESSION, SHARED, MATRIX, GIVEN = "autoregression", "shared", "matrix", "given"
+MOST_ZEROS = {SHARED: 6, MATRIX: 3}  # A shared zero costs one parameter, and a matrix m².
+_MOST_COLUMNS = 1200  # Of the Gram matrix: past them, shared zeros stop at the matrices' degree.
+_LARGEST_START = 0.98  # The regression knows nothing of the circle; refinement may go nearer.
+_RIDGE = 1e-9  # Past the long model's order, ê is a sum of the other regressors.
+_ENTRIES_AT_ONCE = 1 << 21
+
+
+class Structure(NamedTuple):
+    """A family of numerators, the order n, and the numerator's degree q."""
+
+    family: str
+    order: int
+    degree: int
+
+    def n_parameters(self, m: int) -> int:
+        """Return the number of free coefficients."""
+        return self.order * m * m + self.degree * {SHARED: 1, MATRIX: m * m}.get(self.family, 0)
+
+
+class VectorRegression:
+    """The regressions of one record, for orders up to ``top``."""
+
+    def __init__(self, record: VectorRecord, pilot: int, top: int) -> None:
+        taps, m, length = record.lattice.forward[pilot], record.m, len(record.filled)
+        is_wide = (top + 1 + MOST_ZEROS[SHARED]) * m > _MOST_COLUMNS
+        self.m, self.degree = m, min(top, MOST_ZEROS[MATRIX if is_wide else SHARED])
+        self.inverse, self.root = taps[0], np.linalg.inv(taps[0])
+        y, errors = record.filled @ taps[0].T, multiply(taps, record.filled)[:length]
+        first, size = max(pilot + self.degree, top), (top + 1 + self.degree) * m
+        first, gram = min(first, max(top, length // 4)), np.zeros((size, size))
+        for start in range(first, length, step := _ENTRIES_AT_ONCE // size):
+            span = start, min(start + step, length)
+            rows = np.hstack(
+                [
+                    lagged(y, range(1, top + 1), *span),
+                    lagged(errors, range(1, self.degree + 1), *span),
+                    y[slice(*span)],
+                ]
+            )
+            gram += rows.T @ rows
+        gram /= length - first
+        if record.unseen is not None:
+            gram += self._unseen_gram(record.unseen, taps, top) / length
+        gram[np.diag_indices(size)] += _RIDGE + 1e-14 * size * gram.diagonal()
+        # The covariance of (ê[t−1] … ê[t−q], y[t]) once n lags of y are taken out, for each n.
+        tail = np.linalg.cholesky(gram)[top * m :]
+        self.left = [tail[:, n * m :] @ tail[:, n * m :].T for n in range(top + 1)]
+
+    def _unseen_gram(self, unseen: Array, taps: Array, top: int) -> Array:
+        """Return what the errors of filled values add. Each regressor is a filter of the record."""
+        lags = np.arange(max(top + 1, len(taps) + self.degree))
+        filters = np.vstack(
+            [
+                block_matrix(taps[:1], lags - np.arange(1, top + 1)[:, None]),
+                block_matrix(taps, lags - np.arange(1, self.degree + 1)[:, None]),
+                block_matrix(taps[:1], lags[None]),
+            ]
+        )
+        return filters @ block_toeplitz(lengthened(unseen[: len(lags)], len(lags))) @ filters.T
+
+    def fit(self, structure: Structure) -> tuple[Array, float]:
+        """Return [S₁ … S_q] in the basis of ê, and log det of the errors' covariance."""
+        family, order, q = structure
+        m, left = self.m, self.left[order]
+        square, cross = left[: q * m, : q * m], left[: q * m, -m:]
+        if family == SHARED:
+            traces = np.einsum("iaja->ij", square.reshape(q, m, q, m))
+            sigma = np.linalg.solve(traces, np.einsum("iaa->i", cross.reshape(q, m, m)))
+            S = np.kron(sigma, np.eye(m))
+        else:
+            S = np.linalg.solve(square, cross).T
+        errors = left[-m:, -m:] - S @ cross - (S @ cross).T + S @ square @ S.T
+        return S, float(np.linalg.slogdet(errors)[1])
+
+    def numerator(self, structure: Structure) -> Array:
+        """Return a minimum-phase (I, S₁ … S_q) for the record's own channels."""
+        S = np.concatenate([shared(np.ones(1), self.m), into_blocks(self.fit(structure)[0])])
+        S = drawn_in(S, _LARGEST_START / max(root_radius(S), _LARGEST_START))
+        return in_basis(S, self.root, self.inverse)
