@@ -14,9 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 from skcee._labels.columns import (
     check_columns,
     feature_names,
+    warn_if_target_differs,
     warn_if_transposed,
     warn_if_upsampled,
 )
+from skcee._labels.placement import place
 from skcee._labels.tables import Table, read_table
 from skcee._labels.timeline import Labels, read_timeline
 from skcee._storage.checks import typed
@@ -173,16 +175,18 @@ class SeriesEstimator(BaseEstimator):
         """Convert rows that must follow the last one seen, and move the labels past them."""
         table = self._read(np.array([X]) if isinstance(X, numbers.Real) else X)
         layout, timeline, names = self._fitted.labels
-        return table, Labels(layout, timeline.advanced(table.rows, table.series.shape[1]), names)
+        after = place(timeline, table.rows).appended(table.series.shape[1])
+        return table, Labels(layout, after, names)
 
 
-def read_training(X: ArrayLike) -> tuple[Table, Labels]:
+def read_training(X: ArrayLike, y: Any = None) -> tuple[Table, Labels]:
     """Convert training data, and warn if they seem to be laid out wrongly."""
     table = read_table(X)
     labels = Labels(table.layout, read_timeline(table.rows), feature_names(table.layout))
     if table.series.shape[1] > 2:  # Fewer rows are refused, with the same advice.
         warn_if_transposed(table)
         warn_if_upsampled(table)
+        warn_if_target_differs(table, y)
     return table, labels
 
 

@@ -120,6 +120,28 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         table, _ = self._read_record(X)
         return table.wrap(self._predictor.run(table.series, "white").white)
 
+    def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
+        """Fit ``X``, and whiten it.
+
+        Parameters
+        ----------
+        X : array-like
+        y : ignored
+            It is meant for a later step of a pipeline.
+
+        Returns
+        -------
+        shaped like ``X``
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> CovarianceExtensionFilter().fit_transform(load_sunspots()).shape
+        (309,)
+        """
+        return self.fit(X).transform(X)
+
     def inverse_transform(self, X: ArrayLike | None = None, *, E: ArrayLike | None = None) -> Any:
         """Colour standardised innovations: undo :meth:`transform`.
 

@@ -49,7 +49,8 @@ def summary_table(panel: Panel, layout: Layout) -> pd.DataFrame:
         **panel.diagnostics._asdict(),
         "covariance_error": fits.miss,
         "noise_floor": fits.estimates.noise_floor,
-        "converged": (fits.miss <= MATCH_TOLERANCE) & (fits.estimates.unsettled == 0),
+        "converged": (fits.miss <= MATCH_TOLERANCE)
+        & (fits.estimates.unsettled + fits.estimates.noise_floor == 0),
     }
     return pd.DataFrame(columns, index=layout.series_index(len(radii)))
 

@@ -18,7 +18,8 @@ from skcee._forecaster.reports import fitted_attributes, member_table, summary_t
 from skcee._forecaster.request import forecast_request
 from skcee._forecaster.statistics import count, mean
 from skcee._forecaster.training import series_columns, split, train
-from skcee._labels.calendar import calendar_periods, steps_to
+from skcee._labels.calendar import calendar_periods
+from skcee._labels.placement import place
 from skcee._labels.tables import Layout
 from skcee._labels.timeline import Labels
 
@@ -121,7 +122,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         """
         request = forecast_request(self)
         check_workers(self)
-        table, labels = read_training(X)
+        table, labels = read_training(X, y)
         columns = tuple(regressor_columns(self.regressors, table.layout, len(table.series)))
         request = request._replace(calendar=calendar_periods(labels.timeline))
         model = train(table, columns, request, self.n_jobs, self.verbose)
@@ -243,14 +244,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         """
         model, timeline = self._model, self._fitted.labels.timeline
         table, _ = self._read_record(X)
-        first = steps_to(timeline, table.rows)
-        if (
-            first is not None
-            and timeline.last is not None
-            and timeline.last.dtype.kind not in "iuf"
-        ):
-            timeline.check_later(table.rows, "The rows to score")
-        skipped = max((first or 1) - 1, 0)
+        skipped = place(timeline, table.rows).rows_skipped("The rows to score")
         record, _ = split(table, model.regressor_columns, model.now + skipped)
         steps = check_size(skipped + len(record.times), "The horizon", 1, len(model.members.a))
         future = np.pad(np.nan_to_num(record.regressors), ((0, 0), (skipped, 0)))
@@ -327,7 +321,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         """Read data that stand on their own, and place them in time by their labels."""
         model = self._model
         table, labels = self._read_record(X)
-        first = steps_to(self._fitted.labels.timeline, table.rows)
+        first = place(self._fitted.labels.timeline, table.rows).offset
         start = 0 if first is None else model.now - 1 + first
         record, layout = split(table, model.regressor_columns, start)
         self._warn_of_lost_values(record, layout)

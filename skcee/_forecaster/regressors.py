@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from skcee._common import Array
+from skcee._labels.placement import Relation, place
 from skcee._labels.tables import Layout, read_table
 from skcee._labels.timeline import Timeline
 
@@ -16,7 +18,7 @@ def regressor_columns(regressors: Any, layout: Layout, n_columns: int) -> list[i
     names = layout.columns or []
     if isinstance(regressors, str | numbers.Integral):
         regressors = [regressors]
-    if not isinstance(regressors, list | tuple | range | np.ndarray | pd.Index):
+    if not isinstance(regressors, list | tuple | range | np.ndarray | pd.Index | ExtensionArray):
         raise ValueError(
             f"regressors must be a list of columns of X, () for none; got a "
             f"{type(regressors).__name__}. Join their values to X, and name them here."
@@ -73,8 +75,8 @@ def read_future(future: Any, steps: int, wanted: Layout, count: int, timeline: T
             f"future has {values.shape[1]} rows, but the forecast has {steps} steps. Give more "
             "rows, or ask for fewer steps."
         )
-    if table.rows is not None and not table.rows.equals(pd.RangeIndex(len(table.rows))):
-        _check_dates(table.rows[:steps], timeline)
+    if table.rows is not None:
+        _check_dates(table.rows, steps, timeline)
     if (missing := np.argwhere(np.isnan(values[:, :steps]))).size:
         column, row = missing[0].tolist()
         name = names[column] if names else column
@@ -82,11 +84,14 @@ def read_future(future: Any, steps: int, wanted: Layout, count: int, timeline: T
     return values[:, :steps]
 
 
-def _check_dates(rows: pd.Index, timeline: Timeline) -> None:
+def _check_dates(rows: pd.Index, steps: int, timeline: Timeline) -> None:
     try:
-        timeline.advanced(rows, len(rows))
+        is_count = rows.equals(pd.RangeIndex(len(rows)))
+        placement = place(timeline, rows if is_count else rows[:steps], steps)
+        if placement.relation is not Relation.RENUMBERED:
+            placement.appended(steps)
     except ValueError as error:
-        start = "" if timeline.step is None else f", which start at {timeline.future(1)[0]}"
+        start = "" if timeline.step is None else f", which start at {timeline.labels_at(1, 1)[0]}"
         raise ValueError(
             f"The rows of future must be those of the forecast{start}. Select them, or pass "
             f"future.to_numpy() to take them as they are. {str(error).partition('. ')[0]}."

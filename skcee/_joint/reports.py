@@ -39,7 +39,7 @@ def summary_table(fit: JointFit, layout: Layout) -> pd.DataFrame:
         **fit.diagnostics._asdict(),
         "covariance_error": miss,
         "noise_floor": floor,
-        "converged": miss <= MATCH_TOLERANCE and not unsettled and reached == 1,
+        "converged": miss <= MATCH_TOLERANCE and not (unsettled or floor) and reached == 1,
     }
     return pd.DataFrame(columns, index=layout.series_index(len(model.noise_covariance)))
 

@@ -5,9 +5,8 @@ from typing import Any
 import pandas as pd
 
 from skcee._labels.clocks import read_clock
-from skcee._labels.rows import as_times
 from skcee._labels.steps import Months, Offset, Ruler
-from skcee._labels.timeline import Timeline, are_alike
+from skcee._labels.timeline import Timeline
 
 _HOUR, _DAY, _WEEK, _YEAR = 1 / 24, 1.0, 7.0, 365.2425  # In days.
 _STEPS_MEASURED = 210  # A whole number of weeks of five, six or seven days.
@@ -47,17 +46,11 @@ def _step_in_days(timeline: Timeline) -> float:
     return step.length * _YEAR if is_decimal_year else 0.0
 
 
-def steps_to(timeline: Timeline, index: pd.Index | None) -> int | None:
-    """Count the steps, forward or back, from the last label seen to the first of ``index``.
-
-    Returns None where the labels cannot tell.
-    """
-    last, step = timeline.last, timeline.step
-    if index is None or last is None or step is None or isinstance(index, pd.MultiIndex):
-        return None
-    first = as_times(index)[:1]
-    if not are_alike(first, last):
-        return None
+def steps_to(timeline: Timeline, index: pd.Index) -> int:
+    """Count the rule's steps, forward or back, from the last label to the first of ``index``."""
+    last, step, first = timeline.last, timeline.step, index[:1]
+    assert last is not None
+    assert step is not None
     if getattr(last, "tz", None) is not None:
         first = first.tz_convert(last.tz)
     here, there = (read_clock(labels, timeline.on_wall)[0] for labels in (last, first))

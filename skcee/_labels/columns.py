@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from skcee._common import warn
 from skcee._labels.clocks import TIME_INDEXES
-from skcee._labels.tables import Layout, Table
+from skcee._labels.tables import Layout, Table, read_table
 
 
 def feature_names(layout: Layout) -> list[str] | None:
@@ -104,3 +104,32 @@ def warn_if_upsampled(table: Table) -> None:
                 "data cannot show how one row follows another. Give it its own spacing, with "
                 "dropna(), or asfreq or resample to a coarser step."
             )
+
+
+def warn_if_target_differs(table: Table, y: Any) -> None:
+    """Warn of a ``y`` that is not X itself in other units, since only X is modelled."""
+    try:
+        targets = read_table(y).series if y is not None else table.series[:0]
+    except (TypeError, ValueError):  # Class labels, on their way through a pipeline.
+        return
+    X = table.series
+    if not len(targets) or targets.shape[1] != X.shape[1]:
+        return
+    # The last column of y stands for all, against its own place first.
+    if not any(_is_rescaled(x, targets[-1]) for x in X[::-1]):
+        warn(
+            "y is not used: this estimator models the columns of X themselves. To forecast y from "
+            "X, use CovarianceExtensionRegressor, or join y to X and name the others in regressors."
+        )
+
+
+def _is_rescaled(x: np.ndarray, y: np.ndarray) -> bool:
+    is_seen = ~np.isnan(x + y)
+    x, y = x[is_seen], y[is_seen]
+    if len(x) < 3 or np.array_equal(x, y):
+        return True
+    if not (np.ptp(x) and np.ptp(y)):
+        return False
+    # A curve that keeps the order counts too, unless time alone would keep it.
+    keeps_order = (np.diff(y[np.lexsort((y, x))]) >= 0).all() and (np.diff(y) < 0).any()
+    return bool(keeps_order or abs(np.corrcoef(x / np.ptp(x), y / np.ptp(y))[0, 1]) > 1 - 1e-9)

@@ -9,7 +9,8 @@ import pandas as pd
 from skcee._common import warn
 from skcee._labels.clocks import TIME_INDEXES
 
-_ISO_DATE = re.compile(r"\s*\d{4}([-/])\d\d(\1\d\d([T ]\d\d.*)?)?\s*")
+_ISO_DATE = re.compile(r"\s*\d{4}(([-/])\d\d(\2\d\d([T ]\d\d.*)?)?|-?Q[1-4])\s*")
+_UTC_OFFSET = re.compile(r"(?<=[:.\d]\d\d) ?(Z|(?<=[:.\d]{5})[+-]\d\d:?\d\d)\s*$")
 _PARTS_OF_A_DATE = re.compile("hour|minute|second|day|week|month|quarter|period|time", re.I)
 PIVOT = "Give each series a column, with X.pivot(index=<date>, columns=<id>, values=<value>)."
 
@@ -27,34 +28,72 @@ def as_times(index: pd.Index) -> pd.Index:
         return index
     is_zoned = index.dtype == object and not index.hasnans and getattr(index[-1], "tzinfo", None)
     if is_zoned and len({str(label.tzinfo) for label in index}) > 1:
-        return _in_last_offset(index)
+        walls = [label.replace(tzinfo=None) for label in index]
+        return _in_last_offset(index, pd.DatetimeIndex(walls, name=index.name))
     try:
         return pd.DatetimeIndex(index)
     except pd.errors.OutOfBoundsDatetime:  # pandas 2 assumes nanoseconds.
         return pd.DatetimeIndex(np.array(index.tolist(), "M8[us]"), name=index.name)
 
 
-def _in_last_offset(index: pd.Index) -> pd.DatetimeIndex:
+def _in_last_offset(index: pd.Index, walls: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Read stamps that each carry a UTC offset, as a zone's do after a trip through text."""
-    zone = datetime.timezone(index[-1].utcoffset())
-    walls = pd.DatetimeIndex([label.replace(tzinfo=None) for label in index], name=index.name)
+    zone = datetime.timezone(pd.Timestamp(index[-1]).utcoffset())
     if len(set(walls.time)) == 1:  # Daily or slower, by the wall clock.
         return walls.tz_localize(zone)
-    return pd.to_datetime(index, utc=True).tz_convert(zone)
+    return pd.to_datetime(index, utc=True, format="ISO8601").tz_convert(zone)
 
 
-def text_as_times(index: pd.Index) -> pd.DatetimeIndex | None:
-    """Parse text labels that all start with a year and a month; None for any others."""
-    if not (isinstance(index[0], str) and _ISO_DATE.fullmatch(index[0])):
+def text_as_times(index: pd.Index) -> pd.Index | None:
+    """Parse text labels that all start with a year and a month or quarter; None for any others."""
+    first = index[0]
+    if not (isinstance(first, str) and _ISO_DATE.fullmatch(first)):
         return None
     try:
         text = pd.Index(np.asarray(index, dtype=object)).str.strip()
-        times = pd.to_datetime(text, format="ISO8601", utc=True).tz_localize(None)
-        days = pd.to_datetime(text.str[:10], format="ISO8601")
+        if "Q" in first:
+            return pd.PeriodIndex(text, freq="Q")
+        if not _UTC_OFFSET.search(first):
+            return pd.to_datetime(text, format="ISO8601")
+        walls = pd.to_datetime(text.str.replace(_UTC_OFFSET, "", regex=True), format="ISO8601")
+        return _in_last_offset(text, walls)
     except (TypeError, ValueError):
         return None
-    # Where the offset changes, daily rows are regular only by their dates.
-    return days if days.is_unique else times
+
+
+def parts_as_times(index: pd.MultiIndex, like: pd.Index | None) -> pd.Index | None:
+    """Read rows such as (year, month), (year, quarter) or (id, date) with one date a row.
+
+    ``like`` is an earlier label: a few rows may not show whether they are months or quarters.
+    """
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    for level in levels:
+        times = as_times(level) if (parsed := text_as_times(level)) is None else parsed
+        # A date that repeats in other rows, with the hour beside it, is no label by itself.
+        is_whole = like is None or isinstance(like, TIME_INDEXES)
+        if isinstance(times, TIME_INDEXES) and times.is_unique and is_whole:
+            return times
+    if any(level.dtype.kind not in "iu" for level in levels) or not 1 < len(levels) < 6:
+        return None
+    year, part = (level.to_numpy(np.int64) for level in levels[:2])
+    names = [str(name).lower() for name in index.names]
+    if year.min() < 1000 or year.max() > 9999 or part.min() < 1 or part.max() > 12:
+        return None
+    if len(levels) > 2:
+        fields = dict(zip(("year", "month", "day", "hour", "minute"), levels))
+        times = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(fields), errors="coerce"))
+        return times if names[1:] == list(fields)[1:] and not times.hasnans else None
+    if isinstance(like, pd.PeriodIndex):
+        is_quarter = like.freqstr.startswith("Q")
+    else:
+        is_quarter = names[1].startswith("q") or (part.max() == 4 and year.min() < year.max())
+    count = 4 if is_quarter else 12
+    ordinals = count * (year - 1970) + part - 1
+    # Halves or weeks of the year would wrap early, and are left as names.
+    is_named = names[1].startswith(("m", "q")) or (np.diff(ordinals) == 1).all()
+    if part.max() > count or not is_named:
+        return None
+    return pd.PeriodIndex.from_ordinals(ordinals, freq="Q" if is_quarter else "M")
 
 
 def check_order(index: pd.Index) -> None:

@@ -63,6 +63,10 @@ class Ruler(NamedTuple):
         rise = (ticks - self.origin) // self.quantum
         return rule._replace(rise=rise, run=rule.position, phase=0.5)
 
+    def back(self, count: int) -> "Ruler":
+        """Return the same rule, standing ``count`` labels earlier."""
+        return self._replace(position=self.position - count)
+
     def placed(self, reading: Any) -> "Ruler":
         """Return the same step, standing at ``reading``."""
         start = self.origin / (self.scale or 1)
@@ -97,6 +101,10 @@ class Months(NamedTuple):
         """Move on by ``count`` labels."""
         return self._replace(month=self.month + count * self.months)
 
+    def back(self, count: int) -> "Months":
+        """Return the same rule, standing ``count`` labels earlier."""
+        return self.moved(-count)
+
     def placed(self, reading: pd.Timestamp) -> "Months":
         """Return the same step, standing in the month of ``reading``."""
         return self._replace(month=12 * (reading.year - 1970) + reading.month - 1)
@@ -121,6 +129,10 @@ class Offset(NamedTuple):
     def moved(self, count: int, reading: Any = None) -> "Offset":
         """Move on by ``count`` labels, the last of which belongs at ``reading``."""
         return Offset(reading, self.offset)
+
+    def back(self, count: int) -> "Offset":
+        """Return the same rule, standing ``count`` labels earlier."""
+        return Offset(self.start - self.offset * count, self.offset) if count else self
 
     def placed(self, reading: pd.Timestamp | pd.Timedelta) -> "Offset":
         """Return the same step, standing at ``reading``."""

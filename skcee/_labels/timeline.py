@@ -13,6 +13,7 @@ from skcee._labels.rows import (
     as_times,
     check_levels,
     check_order,
+    parts_as_times,
     text_as_times,
     warn_not_increasing,
     warn_uneven,
@@ -24,82 +25,89 @@ _END_OF_DATES = np.datetime64("10000-01-01")  # Later ones can be stored, but no
 _OUT_OF_RANGE = (OverflowError, ValueError, NotImplementedError)  # pandas raises all three.
 
 
+_MOST_REMEMBERED = 2048  # Labels with no rule: eight years of trading days.
+
+
 class Timeline(NamedTuple):
-    """The last label seen, as an index of one, and the rule that stands at it; None if unknown."""
+    """The last label seen, as an index of one, and the rule that stands at it; None if unknown.
+
+    Labels with no rule are looked up among the ``recent`` ones. Those that came as text or in
+    parts are kept as times, but their forecasts are numbered: ``is_numbered``.
+    """
 
     last: pd.Index | None = None
     step: Step | None = None
     on_wall: bool = False
+    is_numbered: bool = False
+    recent: pd.Index | None = None
 
     def future(self, steps: int) -> pd.Index:
-        """Return the next labels, or 1 … steps where they cannot be known."""
-        if self.last is None or self.step is None:
+        """Return the rows of a forecast: the next labels, or else 1 … steps."""
+        if self.last is None or self.step is None or self.is_numbered:
             return pd.RangeIndex(1, steps + 1, name="steps_ahead")
         return self._labels(self._readings(steps + 1)[1:])
 
-    def advanced(self, index: pd.Index | None, n_rows: int) -> "Timeline":
-        """Move past new rows, which must follow on with no overlap and no skip."""
-        if self.last is None:
-            if index is not None:
-                read_timeline(index)
-            return self
-        if index is None:
-            if self.step is None:
-                return self
+    def labels_at(self, first: int, count: int) -> pd.Index:
+        """Return the labels that the rule gives from ``first`` steps after the last one on."""
+        assert self.step is not None
+        if first > 0:
+            return self._labels(self._readings(first + count)[first:])
+        return self._labels(self._replace(step=self.step.back(-first))._readings(count))
+
+    def counted_on(self, n_rows: int, rows: pd.Index | None) -> "Timeline":
+        """Move past rows that are taken to come next, whatever their labels."""
+        if self.last is not None and self.step is not None:
             readings = self._readings(n_rows + 1)
             return self._moved(n_rows, readings[-1], self._labels(readings[-1:]))
-        if n_rows == 1 and isinstance(self.step, Offset) and self._is_next(index, self.step):
-            return Timeline(index.rename(self.last.name), self.step.placed(index[0]))
-        index = self.check_later(index, "The new rows")
-        if self.step is None:
-            return Timeline(index[-1:])
+        if rows is None or self.recent is None or self.recent.dtype != rows.dtype:
+            return self._replace(last=self.last if rows is None else rows[-1:], recent=None)
+        return _without_rule(self.recent.append(rows), self.is_numbered)
 
+    def one_on(self, index: pd.Index) -> "Timeline | None":
+        """Recognise the next label of a stream without building an index to compare it with."""
+        step, last = self.step, self.last
+        if len(index) != 1 or last is None or not isinstance(step, Offset):
+            return None
+        if not (isinstance(index.dtype, np.dtype) and index.dtype == last.dtype):
+            return None
+        label = index[0]
+        if label > step.start and label == step.start + step.offset:
+            return Timeline(index.rename(last.name), step.placed(label), False, self.is_numbered)
+        return None
+
+    def followed_by(self, index: pd.Index) -> "Timeline | None":
+        """Return the timeline after these labels, if they are the rule's next ones."""
+        n_rows = len(index)
         # Until a clock change, the data cannot show which clock they keep.
         for timeline in (self, *self._on_other_clocks(index)):
-            expected = timeline._readings(n_rows + 1)
-            seen = timeline._read(index)
+            expected, seen = timeline._readings(n_rows + 1), timeline._read(index)
             if timeline._agree(seen, expected[1:]).all():
                 if isinstance(timeline.step, Ruler):
                     return timeline._moved(n_rows, _numbers(seen)[-1], self._labels(seen[-1:]))
                 return timeline._moved(n_rows, expected[-1], timeline._labels(expected[-1:]))
-        row = int(self._agree(self._read(index), self._readings(n_rows + 1)[1:]).argmin())
-        raise ValueError(
-            f"The new rows skip {self.future(n_rows)[row]}: found {index[row]} in its place. "
-            "Give a row of NaN for each missing sample, with asfreq or reindex."
-        )
+        return None
+
+    def first_stray(self, index: pd.Index) -> int:
+        """Return the position of the first label that is not the rule's next one."""
+        return int(self._agree(self._read(index), self._readings(len(index) + 1)[1:]).argmin())
+
+    def standing_at(self, label: pd.Index) -> "Timeline":
+        """Return the same rule at another label, given as an index of one."""
+        assert self.step is not None
+        reading = self._read(label)
+        if isinstance(self.step, Ruler):
+            reading = _numbers(reading)
+        return self._replace(step=self.step.placed(reading[0]))
 
     def stands_at_last(self) -> bool:
         """Tell whether the rule gives the last label, as it does unless a file was damaged."""
         return bool(self._agree(self._read(self.last), self._readings(1))[0])
 
-    def check_later(self, index: pd.Index, subject: str) -> pd.Index:
-        """Check that labels are in order, of the same kind as those seen, and all after them."""
-        assert self.last is not None
-        index, last = as_times(index), self.last[0]
-        check_order(index)
-        if not are_alike(index, self.last):
-            raise ValueError(
-                f"{subject} are labelled like {index[0]!r}, but the data so far like {last!r}. "
-                "Use the same kind of index, or pass X.to_numpy() to append the rows as they are."
-            )
-        if index[0] <= last:
-            raise ValueError(
-                f"{subject} start at {index[0]} and so overlap the data already seen, which end "
-                f"at {last}. Pass only later rows, or X.to_numpy() to append them as they are."
-            )
-        return index
-
-    def _is_next(self, index: pd.Index, step: Offset) -> bool:
-        """Recognise the next label of a stream without building an index to compare it with."""
-        assert self.last is not None
-        is_plain = isinstance(index.dtype, np.dtype) and index.dtype == self.last.dtype
-        return is_plain and index[0] > step.start and index[0] == step.start + step.offset
-
     def _moved(self, count: int, reading: Any, last: pd.Index) -> "Timeline":
         assert self.step is not None
         if isinstance(self.step, Ruler) and isinstance(reading, pd.Timestamp | pd.Timedelta):
             reading = None
-        return Timeline(last, self.step.moved(count, reading), self.on_wall)
+        return self._replace(last=last, step=self.step.moved(count, reading))
 
     def _on_other_clocks(self, index: pd.Index) -> Iterator["Timeline"]:
         if getattr(index, "tz", None) is None or not isinstance(self.step, Offset):
@@ -107,7 +115,7 @@ class Timeline(NamedTuple):
         assert self.last is not None
         if self.step.start + self.step.offset - self.step.start >= pd.Timedelta(hours=22):
             other = read_clock(self.last, not self.on_wall)[0]
-            yield Timeline(self.last, self.step.placed(other), not self.on_wall)
+            yield self._replace(step=self.step.placed(other), on_wall=not self.on_wall)
             if self.on_wall and self.last.tz.utcoffset(None) is not None:
                 # A fixed offset that has changed: a zone's days, read back from text.
                 yield self._replace(last=self.last.tz_localize(None).tz_localize(index.tz))
@@ -178,13 +186,14 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
         return Timeline()
     if isinstance(index, pd.MultiIndex):
         check_levels(index)
-        return Timeline()
     if type(index) is pd.RangeIndex and index.step > 0:
         return Timeline(index[-1:], Ruler(index.start, index.step, position=len(index) - 1))
-    is_categorical, index = isinstance(index, pd.CategoricalIndex), as_times(index)
-    if _family(index) is None or (is_categorical and _family(index) is float):
-        read_timeline(text_as_times(index))  # For its checks: text still numbers its forecasts.
-        return Timeline()
+    plain = as_times(index)
+    is_category = isinstance(index, pd.CategoricalIndex) and _family(plain) is float
+    is_numbered = is_category or _family(plain) is None
+    index = comparable(index, known) if is_numbered else plain
+    if not is_ordered(index):
+        return _without_rule(index, True)
     check_order(index)
     if not (index.is_monotonic_increasing and index.is_unique):
         warn_not_increasing()
@@ -192,7 +201,7 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
 
     last = index[-1:].copy(deep=True)
     for step, on_wall in _rules(index, known):
-        timeline = Timeline(index[:1], step, on_wall)
+        timeline = Timeline(index[:1], step, on_wall, is_numbered)
         try:
             # The first few labels refute most guesses before a long index has to be generated.
             for part in (index[:8], index) if len(index) > 200 else (index,):
@@ -205,7 +214,30 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
             continue
     if len(index) > 2:
         warn_uneven(index)
-    return Timeline(last)
+    return _without_rule(index, is_numbered)
+
+
+def _without_rule(index: pd.Index, is_numbered: bool) -> Timeline:
+    recent = index[-_MOST_REMEMBERED:].copy(deep=True)
+    if not recent.is_unique:  # Such labels name no row.
+        return Timeline()
+    return Timeline(recent[-1:], None, False, is_numbered, recent)
+
+
+def comparable(index: pd.Index, known: Timeline | None = None) -> pd.Index:
+    """Return labels as times or numbers, however they are written, and any others as text."""
+    if isinstance(index, pd.MultiIndex):
+        times = parts_as_times(index, None if known is None else known.last)
+    elif _family(times := as_times(index)) is None:
+        times = text_as_times(index)
+    elif isinstance(index, pd.CategoricalIndex) and _family(times) is float:
+        times = None  # Categories have no distances.
+    return pd.Index([str(label) for label in index], object) if times is None else times
+
+
+def is_ordered(index: pd.Index) -> bool:
+    """Tell whether comparable labels are times or numbers, and not mere names."""
+    return _family(index) is not None
 
 
 def _rules(index: pd.Index, known: Timeline | None) -> Iterator[tuple[Step, bool]]:

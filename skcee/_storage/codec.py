@@ -40,6 +40,10 @@ def encode(value: Any, *, strict: bool) -> Any:
             return {"range": [value.start, value.stop, value.step]}
         case np.ndarray() if value.dtype.kind in "biufc":
             return {"array": [value.dtype.name, encode(value.tolist(), strict=strict)]}
+        case np.ndarray() if value.dtype.kind in "UO" and value.ndim == 1:
+            return {"array": ["str" if value.dtype.kind == "U" else "object", each(value)]}
+        case pd.api.extensions.ExtensionArray() | pd.Series():
+            return each(value)
         case pd.Timestamp() if value.tz is None or _zone_name(value.tz):
             return {"timestamp": [int(value.asm8.view("i8")), value.unit, _zone_name(value.tz)]}
         case pd.Timedelta():
@@ -88,6 +92,8 @@ def decode(data: Any) -> Any:
             return range(start, stop, step)
         case "array", [str(dtype), values] if np.dtype(dtype).kind in "biufc":
             return np.array(decode(values), dtype=dtype)
+        case "array", ["str" | "object" as dtype, list(values)]:
+            return np.fromiter(decode(values), object).astype(dtype)
         case "timestamp", [int(ticks), str(unit), str() | None as zone] if unit in _UNITS:
             stamp = pd.Timestamp(np.array(ticks, f"M8[{unit}]")[()])
             return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(_zone(zone))

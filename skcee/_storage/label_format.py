@@ -23,6 +23,8 @@ def encode_labels(labels: Labels, strict: bool) -> dict[str, Any]:
         "last_row": encode(timeline.last, strict=strict),
         "step": encode_step(timeline.step, strict=strict),
         "on_wall": timeline.on_wall,
+        "is_numbered": timeline.is_numbered,
+        "recent_rows": encode(timeline.recent, strict=strict),
     }
 
 
@@ -46,7 +48,11 @@ def decode_labels(data: dict[str, Any], n_columns: int) -> Labels:
         raise ValueError("there is not one feature name a series")
     if last is not None and (len(typed(last, pd.Index, "last_row")) != 1 or last.hasnans):
         raise ValueError("last_row is not one label")
-    timeline = Timeline(last, None, typed(data["on_wall"], bool, "on_wall"))
+    recent = decode(data["recent_rows"])
+    if recent is not None and not (typed(recent, pd.Index, "recent_rows")[-1:].equals(last)):
+        raise ValueError("recent_rows do not end with last_row")
+    flags = (typed(data[name], bool, name) for name in ("on_wall", "is_numbered"))
+    timeline = Timeline(last, None, *flags)._replace(recent=recent)
     if last is not None and data["step"] is not None:
         name, fields = data["step"]
         timeline = timeline._replace(step=_checked(_STEPS[name](*decode(fields))))

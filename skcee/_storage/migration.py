@@ -17,8 +17,19 @@ from skcee._storage.label_format import encode_step
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     """Return a state of any version as one of the newest."""
     fitted = state["fitted"]
-    if state["version"] > 1 or fitted is None:
-        return state
+    if fitted is not None and state["version"] < 2:
+        fitted = _from_version_1(fitted)
+    if fitted is not None and state["version"] < 3:
+        fitted = _from_version_2(fitted, state["format"].removeprefix("skcee."))
+    return {**state, "fitted": fitted}
+
+
+def _from_version_2(fitted: dict[str, Any], name: str) -> dict[str, Any]:
+    """Give what version 3 added the values that leave every result as it was."""
+    return {**fitted, "is_numbered": False, "recent_rows": None}
+
+
+def _from_version_1(fitted: dict[str, Any]) -> dict[str, Any]:
     for series in fitted["series"]:
         check_order(len(series["denominator"]) - 1, "its order")
     step, on_wall = _rule(decode(fitted["last_row"]), decode(fitted["step"]))
@@ -27,7 +38,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         "on_wall": on_wall,
         "series": [_with_covariance(series) for series in fitted["series"]],
     }
-    return {**state, "fitted": {**fitted, **changes}}
+    return {**fitted, **changes}
 
 
 def _rule(last: pd.Index | None, step: Any) -> tuple[Step | None, bool]:

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
 from scipy.signal import lfilter
-from skcee._estimators import training
+from skcee._filter import training
 from sklearn.exceptions import ConvergenceWarning
 
 from skcee import CovarianceExtensionFilter

@@ -15,9 +15,9 @@ import skcee
 from skcee import VectorCovarianceExtensionFilter, estimate_covariances
 from skcee._joint.gaps import ChannelGaps
 from skcee._joint.lattice import lattice_of
+from tests.joint import oracles
 from tests.processes import order_of, pair, tones
 from tests.strategies import seeds
-from tests.vector import oracles
 from tests.vector_processes import (
     KNOWN_VECTORS,
     excess_log_determinant,

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 from skcee import VectorShapingFilter, solve_cee, solve_matrix_cee
+from tests.joint import oracles
 from tests.oracles import true_covariances
 from tests.processes import order_of, pair, random_roots
 from tests.strategies import seeds, systems
-from tests.vector import oracles
 from tests.vector_processes import (
     KNOWN_VECTORS,
     impulse_response,
