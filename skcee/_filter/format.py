@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skcee._common import check_order, check_positive
-from skcee._realization.extension import CLEAN_MATCH
+from skcee._realization.extension import clean_match
 from skcee._realization.filter import ShapingFilter
 from skcee._realization.moments import accurate_covariances
 from skcee._selection.results import NO_TRIALS, Fits, Panel, Trials
@@ -77,7 +77,10 @@ def _decode_fit(item: dict[str, Any]) -> Fits:
     )
     noise = ShapingFilter(sigma, a, number(item, "noise_variance")).noise_variance
     variance = check_positive(number(item, "variance"), "variance")
-    unit, miss = accurate_covariances(sigma[None], a[None], CLEAN_MATCH)[0], "covariance_error"
+    unit, miss = (
+        accurate_covariances(sigma[None], a[None], clean_match(size - 1))[0],
+        "covariance_error",
+    )
     if not np.abs(noise * unit / variance - correlations).max() <= 2 * number(item, miss) + 1e-6:
         raise ValueError("the filter does not match its covariances")
     shortfalls = number(item, "noise_floor", 0), number(item, "unsettled", 0)

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack, toeplitz
+from scipy.linalg import lapack, solve_toeplitz, toeplitz
 
 from skcee._common import Array, check_order, check_positive, real_vector, warn_shortfall
 from skcee._realization.filter import trusted_filter
 from skcee._realization.moments import accurate_covariances, exact_covariances, stabilized
 from skcee._realization.newton import find_root, jacobian
 from skcee._realization.polynomials import (
+    LARGE,
     convolution_matrix,
     roots,
     solve_each,
@@ -20,7 +21,11 @@ from skcee._realization.solution import CEESolution
 from skcee._realization.zeros import resolve_numerator
 
 MATCH_TOLERANCE = 1e-7  # Of c₀: far below any sampling error, and within reach next to the circle.
-CLEAN_MATCH = 1e-10  # A closer match is not worth steps in 80 digits.
+
+
+def clean_match(order: int) -> float:
+    """Return the miss that is not worth steps in 80 digits, whose cost grows with the order."""
+    return 1e-10 if order < LARGE else 1e-8
 
 
 class Extension(NamedTuple):
@@ -158,14 +163,20 @@ def maximum_entropy_root(M: Array, sigma: Array) -> Array:
 def extend(correlations: Array, sigma: Array, start: Array | None = None) -> Extension:
     """Solve a stack of problems with c₀ = 1, and measure how well each filter matches."""
     M = interpolation_matrix(correlations)
-    x, _, n_iter = find_root(M, sigma, maximum_entropy_root(M, sigma) if start is None else start)
+    clean = clean_match(sigma.shape[1] - 1)
+    if sigma.shape[1] > LARGE and not sigma[:, 1:].any():  # Levinson's recursion is only O(n²).
+        x = np.array([solve_toeplitz(lags, sigma[0]) for lags in correlations])
+        x, n_iter = x / np.sqrt(np.abs(x[:, :1])), np.zeros(len(x), int)
+    else:
+        start = maximum_entropy_root(M, sigma) if start is None else start
+        x, _, n_iter = find_root(M, sigma, start)
     a, variance = x / x[:, :1], x[:, 0] ** -2
     # A small residual in the equation proves nothing near the circle, so ask the filter itself.
-    unit = accurate_covariances(sigma, a, CLEAN_MATCH)
+    unit = accurate_covariances(sigma, a, clean)
     miss = np.abs(variance[:, None] * unit - correlations).max(axis=1)
-    for row in np.flatnonzero(~(miss <= CLEAN_MATCH)):
+    for row in np.flatnonzero(~(miss <= clean)):
         a[row], variance[row], miss[row] = _polish(M[row], correlations[row], sigma[row], a[row])
-        unit[row] = accurate_covariances(sigma[[row]], a[[row]], CLEAN_MATCH)[0]
+        unit[row] = accurate_covariances(sigma[[row]], a[[row]], clean)[0]
     return Extension(a, variance, unit, miss, n_iter)
 
 
@@ -179,7 +190,7 @@ def _polish(M: Array, correlations: Array, sigma: Array, a: Array) -> tuple[Arra
             break
         error = correlations - lags / lags[0]
         best = min(best, (a, 1 / lags[0], np.abs(error).max()), key=lambda found: found[2])
-        if best[2] <= CLEAN_MATCH:
+        if best[2] <= clean_match(len(a) - 1):
             break
         residual = symmetrizer(a) @ np.convolve(2 * error, a)[: len(a)]
         x = a - solve_each(jacobian(M, a)[None], residual[None, :, None])[0, :, 0]

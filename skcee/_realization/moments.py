@@ -4,9 +4,11 @@ import decimal
 from functools import cache
 
 import numpy as np
+from scipy.signal import lfilter
 
 from skcee._common import EPS, Array
 from skcee._realization.polynomials import (
+    LARGE,
     apply,
     contracted,
     convolution_matrix,
@@ -30,7 +32,10 @@ def rounded_covariances(sigma: Array, a: Array) -> tuple[Array, Array]:
     right[:, :, 0] = apply(symmetrizer(sigma), sigma)
     right[:, :, 1:] = _probes(size)
     b = solve_each(S, right)
-    series = solve_each(convolution_matrix(a, size, size), b)
+    if size < LARGE:
+        series = solve_each(convolution_matrix(a, size, size), b)
+    else:
+        series = np.array([lfilter([1.0], p, columns, axis=0) for p, columns in zip(a, b)])
     covariances = series[:, :, 0] / 2
     covariances[:, 0] *= 2
     # The probes show how far the two solves magnify an error in the equations.
@@ -108,6 +113,13 @@ def positive_real_numerator(a: Array, covariances: Array) -> Array:
 def state_covariance(sigma: Array, a: Array, b: Array) -> Array:
     """Return P/ρ², given b/ρ², from the displacement P − JPJ′ = ρ²σσ′ − (ab′ + ba′)/2."""
     tails = np.array([padded(sigma, a.shape[-1]), a, b])[..., 1:]
+    if a.shape[-1] > LARGE:  # Summing the displacement along its diagonals is only O(n²).
+        s, p, q = tails[..., None]
+        cross = p * q.swapaxes(-1, -2)
+        P = s * s.swapaxes(-1, -2) - (cross + cross.swapaxes(-1, -2)) / 2
+        for row in range(P.shape[-1] - 2, -1, -1):
+            P[..., row, :-1] += P[..., row + 1, 1:]
+        return P
     Hs, Ha, Hb = np.ascontiguousarray(hankel(tails))
     cross = Ha @ Hb
     return Hs @ Hs - (cross + cross.swapaxes(-1, -2)) / 2

@@ -4,11 +4,25 @@ The state z is that of ``scipy.signal.lfilter``, which is also the paper's:
 
     x[t] = z₁ + e[t],    z ← J z + σ e[t] − a x[t],
 
-with J the upward shift. Each function takes B records, left-aligned in an array of shape (B, T)
-with their own ``lengths``. All give the same numbers; each is fast for one kind of stretch. With
-``colour``, the records hold standardised innovations in place of samples.
+with J the upward shift. Its forms all give the same numbers, and each is fast for one kind of
+stretch. :mod:`stretches` chooses among them.
+
+    run_settled     no gaps, and a state that is known: the plain inverse filter
+    run_observed    no gaps: one factorisation of a band
+    run_missing     only gaps: a forecast
+    run_blocks      anything, at a high order: one factorisation for each block of rows
+    run_steps       anything, at a low order: a row at a time, in :mod:`stepping`
+
+Every form takes the same arguments:
+
+    sigma, a    (B, n + 1)
+    x           (…, B, T), left-aligned; records along the leading axes share their gaps
+    lengths     (B,)
+    state       mean (…, B, n) and covariance (B, n, n)
+    colour      whether x holds standardised innovations in place of samples
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,28 +30,32 @@ from scipy.linalg import blas, lapack
 from scipy.signal import lfilter
 
 from skcee._common import Array
-from skcee._realization.polynomials import convolution_matrix, hankel, padded, windows
+from skcee._realization.polynomials import LARGE, apply, convolution_matrix, hankel, padded
+from skcee._signals.lag_products import CHUNK
 from skcee._signals.recursions import banded, divide, multiply, take_from
 
-_SEGMENT = 256  # Long enough for most filters to forget their start, so two passes do.
-_MOST_PASSES = 8  # Side by side. Zeros out to radius 0.99 have forgotten a wrong start by then.
-_SAME_STATE = 1e-13
-_CLEARLY_NEGATIVE = -1e-9
+_SHORTEST_BLOCK = 64  # In shorter ones the calls cost most, and in longer ones the factorisation.
+_PANEL = 16  # Columns that LAPACK reflects at once.
+_UNKNOWN = 1e100  # A standard deviation that leaves no weight to its row.
 
 
 class State(NamedTuple):
-    """Gaussian beliefs about the states: ``mean`` (B, n) and ``covariance`` (B, n, n) over ρ²."""
+    """Gaussian beliefs about the states, with the covariance over ρ²."""
 
     mean: Array
     covariance: Array
 
     def take(self, rows: Array | slice) -> "State":
         """Return the beliefs of some records."""
-        return State(self.mean[rows], self.covariance[rows])
+        return State(self.mean[..., rows, :], self.covariance[rows])
+
+    def put(self, rows: Array, beliefs: "State") -> None:
+        """Replace the beliefs of some records."""
+        self.mean[..., rows, :], self.covariance[rows] = beliefs
 
 
 class Prediction(NamedTuple):
-    """Each sample's mean and variance given those before it, (B, T), and the state after all."""
+    """Each sample's mean (…, B, T) and variance (B, T) given those before, and the last state."""
 
     mean: Array
     variance: Array
@@ -47,15 +65,22 @@ class Prediction(NamedTuple):
 def run_settled(
     sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
 ) -> Prediction:
-    """Run over observed samples from a state that is known exactly."""
+    """Run the inverse filter: the predictions are (σ − a)/σ times x, or (σ − a)/a times e."""
     mean, after = np.zeros(x.shape), state.mean.copy()
     # σ − a starts with 0, so a sample cannot reach its own prediction even by rounding.
     gain, feedback = sigma - a, a if colour else sigma
     for row, length in enumerate(lengths.tolist() if after.size else ()):
-        mean[row, :length], after[row] = lfilter(
-            gain[row], feedback[row], x[row, :length], zi=after[row]
-        )
-    return Prediction(mean, np.ones(x.shape), State(after, state.covariance))
+        own, before = x[..., row, :length], after[..., row, :]
+        if a.shape[1] > LARGE and x.ndim == 2 and not feedback[row, 1:].any():
+            # A plain convolution is several times as fast as lfilter's recursion.
+            whole = np.convolve(own, gain[row])
+            whole[: len(before)] += before
+            mean[row, :length], after[row] = whole[:length], whole[length:]
+        else:
+            mean[..., row, :length], after[..., row, :] = lfilter(
+                gain[row], feedback[row], own, zi=before
+            )
+    return Prediction(mean, np.ones(x.shape[-2:]), State(after, state.covariance))
 
 
 def run_observed(
@@ -63,53 +88,170 @@ def run_observed(
 ) -> Prediction | None:
     """Run over observed samples by one banded Cholesky factorisation (Ansley, 1979).
 
-    w = a(z) x − E z is σ(z) e plus the state's error in its first n samples, so its covariance
-    Ω = L L′ has n diagonals, and L⁻¹w are the standardised innovations. The n rows of L after a
-    record's end predict what the past adds to the next w, which is the next state. Returns None
-    if rounding has left some Ω indefinite.
-    """
-    (count, length), n = x.shape, a.shape[1] - 1
-    total, lags = length + n, np.arange(n + 1)
-    x, prior = padded(x, total), padded(state.mean, total)
+    With P the state's covariance,
 
-    # band[b, t, k] = Ω[t + k, t]; the moving average starts from rest.
-    partial = np.cumsum(hankel(sigma) * sigma[:, :, None], axis=1)
-    band = banded(partial[:, n], total)
-    corner = padded(state.covariance, 2 * n)[:, lags[:n, None], lags[:n, None] + lags]
-    band[:, :n] = (partial[:, :n] + corner) * (lags[:n, None] + lags < total)
-    factor, failed = lapack.dpbtrf(band.reshape(-1, n + 1).T, lower=1, overwrite_ab=1)
-    if failed:
+        w = a(z) x − E z = σ(z) e + the state's error in the first n rows,
+        Ω = cov w = L L′,    L⁻¹ w = the standardised innovations.
+
+    Ω has n diagonals below its own. It is carried n rows past the end: there L predicts what the
+    past adds to the next w, which is the next state. Returns None if rounding has left some Ω
+    indefinite.
+    """
+    length, n = x.shape[-1], a.shape[1] - 1
+    total = length + n
+    # After n rows an autoregression knows its state, and its Ω is the identity.
+    is_spent = n >= LARGE and lengths.min() >= n and not sigma[:, 1:].any()
+    L = _factor(sigma, state.covariance, total, is_spent)
+    if L is None:
         return None
-    L = factor.T.reshape(count, total, n + 1)
-    rows = lengths[:, None] + lags[:n]
+    x, prior = padded(x, total), padded(state.mean, total)
     is_past = np.arange(total) < lengths[:, None]
 
     if colour:
         white = x
-        w = blas.dtbmv(n, factor, white.ravel(), lower=1).reshape(x.shape)
-        x = divide(w + prior, a) * is_past
+        x = divide(_by_band(blas.dtbmv, L, white) + prior, a) * is_past
     known = prior - multiply(padded(a[:, 1:], n + 1, 1), x)
     if not colour:
-        white = blas.dtbsv(n, factor, (x - known).ravel(), lower=1).reshape(x.shape) * is_past
+        white = _by_band(blas.dtbsv, L, x - known) * is_past
 
-    # last[b, j, i] = L[T + i, T + j]: their product is the covariance of the next n values of w.
-    last = padded(L[np.arange(count)[:, None], rows], 2 * n + 1, n)
-    last = last[:, lags[:n, None], n + lags[:n] - lags[:n, None]]
-    noise = convolution_matrix(sigma, n, n).copy()
-    covariance = last.transpose(0, 2, 1) @ last - noise @ noise.transpose(0, 2, 1)
+    covariance = 0 * state.covariance if is_spent else _left_unknown(L, sigma, lengths)
     variance = L[:, :length, 0] ** 2
     L[:, :, 0] = 0  # Without the diagonal, L times the innovations is strictly causal.
-    mean = known + blas.dtbmv(n, factor, white.ravel(), lower=1).reshape(x.shape)
-    return Prediction(mean[:, :length], variance, State(take_from(mean, lengths, n), covariance))
+    mean = known + _by_band(blas.dtbmv, L, white)
+    return Prediction(mean[..., :length], variance, State(take_from(mean, lengths, n), covariance))
+
+
+def _factor(sigma: Array, P: Array, total: int, is_spent: bool) -> Array | None:
+    """Return Ω's factor as a band, ``L[b, t, k]`` for row t + k and column t: (B, total, n + 1)."""
+    count, n = P.shape[:2]
+    if is_spent:
+        band = np.zeros((count, total, n + 1))
+        band[:, :, 0] = 1
+        for own, corner in zip(band, P):
+            root, failed = lapack.dpotrf(corner + np.eye(n), lower=1)
+            own[:n] = _diagonals(root.T[None])[0]
+            if failed:
+                return None
+        return band
+    # partial[b, t, k] = σ₀σₖ + … + σₜσₜ₊ₖ, since the moving average starts from rest.
+    partial = np.cumsum(hankel(sigma) * sigma[:, :, None], axis=1)
+    band = banded(partial[:, n], total)
+    is_inside = np.arange(n)[:, None] + np.arange(n + 1) < total
+    band[:, :n] = (partial[:, :n] + _diagonals(P)) * is_inside
+    factor, failed = lapack.dpbtrf(band.reshape(-1, n + 1).T, lower=1, overwrite_ab=1)
+    return None if failed else factor.T.reshape(band.shape)
+
+
+def _diagonals(matrices: Array) -> Array:
+    """Return ``D[b, t, k] = matrices[b, t, t + k]``, and zero past the end: (B, n, n + 1)."""
+    count, n = matrices.shape[:2]
+    flat = padded(padded(matrices, 2 * n).reshape(count, -1), n * (2 * n + 1))
+    return flat.reshape(count, n, 2 * n + 1)[:, :, : n + 1]
+
+
+def _by_band(operation: Callable[..., Array], L: Array, values: Array) -> Array:
+    """Multiply or divide by the factors, which side by side are one block-diagonal band."""
+    band = L.reshape(-1, L.shape[2]).T
+    each = [operation(len(band) - 1, band, v, lower=1) for v in values.reshape(-1, band.shape[1])]
+    return (each[0] if len(each) == 1 else np.array(each)).reshape(values.shape)
+
+
+def _left_unknown(L: Array, sigma: Array, lengths: Array) -> Array:
+    """Return the next state's covariance: that of the next n values of w, less their own noise."""
+    count, n = len(L), L.shape[2] - 1
+    rows = L[np.arange(count)[:, None], lengths[:, None] + np.arange(n)]
+    # Shifting row j right by j undoes the band: last[b, j, i] = L[T + i, T + j].
+    last = padded(rows, 2 * n + 1).reshape(count, -1)[:, : 2 * n * n].reshape(count, n, -1)
+    last, noise = last[:, :, :n], convolution_matrix(sigma, n, n).copy()
+    return last.transpose(0, 2, 1) @ last - noise @ noise.transpose(0, 2, 1)
+
+
+def run_missing(
+    sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
+) -> Prediction:
+    """Pass over missing samples: forecast them, and take z′ = F z + G e to the stretch's end."""
+    mean, variance = forecast(sigma, a, x.shape[-1], state)
+    F, G = _to_next_state(a, *_responses(sigma, a, x.shape[-1] + a.shape[1] - 1), lengths)
+    covariance = F @ state.covariance @ F.transpose(0, 2, 1) + G @ G.transpose(0, 2, 1)
+    return Prediction(mean, variance, State(apply(F, state.mean), covariance))
+
+
+def _to_next_state(a: Array, response: Array, psi: Array, lengths: Array) -> tuple[Array, Array]:
+    """Return F (B, n, n) and G (B, n, T). A state is a(z) times the n forecasts that follow it."""
+    n, total = a.shape[1] - 1, psi.shape[1]
+    rows = np.arange(len(a))[:, None], lengths[:, None] + np.arange(n)
+    to_state = convolution_matrix(a, n, n).copy()
+    F = to_state @ convolution_matrix(response, total, n)[rows]
+    G = to_state @ convolution_matrix(psi, total, total - n)[rows]
+    return F, G * (np.arange(total - n) < lengths[:, None, None])
+
+
+def run_blocks(
+    sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
+) -> Prediction:
+    """Run over any samples, NaN among them, b rows at a time and in square-root form.
+
+    A block's samples and the state after it are linear in the state before it and in its noise:
+
+        (x, z′) = M z + N e,    M (b + n, n),  N (b + n, b).
+
+    With P = S S′, a QR factorisation gives the triangle L L′ = M S S′ M′ + N N′. Its first b
+    columns turn the block's innovations into (x, z′), and its last n hold the next S.
+    """
+    n, mean, variance = a.shape[1] - 1, np.zeros(x.shape), np.ones(x.shape[-2:])
+    values, vectors = np.linalg.eigh(state.covariance)
+    roots, after = vectors * np.sqrt(np.abs(values))[:, None], state.take(np.arange(len(a)))
+    for row, length in enumerate(lengths.tolist()):
+        n_blocks = -(-length // max(_SHORTEST_BLOCK, n))
+        b, z, root = -(-length // n_blocks), state.mean[..., row, :], roots[row]
+        for start in range(0, length, b):
+            span = slice(start, min(start + b, length))
+            if not start or span.stop < start + b:
+                maps = _block_maps(sigma[[row]], a[[row]], span.stop - start)
+            found = _one_block(*maps, x[..., row, span], z, root, colour)
+            mean[..., row, span], variance[row, span], z, root = found
+        after.mean[..., row, :], after.covariance[row] = z, root @ root.T
+    return Prediction(mean, variance, after)
+
+
+def _block_maps(sigma: Array, a: Array, b: int) -> tuple[Array, Array]:
+    """Return M′, and N′ above n rows of zeros: a triangle."""
+    n = a.shape[1] - 1
+    response, psi = _responses(sigma, a, b + n)
+    F, G = _to_next_state(a, response, psi, np.array([b]))
+    M = np.vstack([convolution_matrix(response[0], b, n), F[0]])
+    return M.T, padded(np.vstack([convolution_matrix(psi[0], b, b), G[0]]), b + n).T
+
+
+def _one_block(
+    Mt: Array, Nt: Array, x: Array, z: Array, root: Array, colour: bool
+) -> tuple[Array, Array, Array, Array]:
+    """A gap gets so much noise of its own that its column of L vanishes; its row predicts it."""
+    (n, size), b = Mt.shape, x.shape[-1]
+    gaps = np.flatnonzero(np.isnan(x if x.ndim == 1 else x[0]))
+    loads = np.zeros((n + len(gaps), size), order="F")
+    loads[:n], loads[n + np.arange(len(gaps)), gaps] = root.T @ Mt, _UNKNOWN
+    whole = np.square(loads[:n, gaps]).sum(axis=0) + np.square(Nt[:, gaps]).sum(axis=0)
+    Lt = lapack.dtpqrt(0, min(size, _PANEL), Nt, loads, overwrite_b=True)[0]
+    expected, pivots = z @ Mt, Lt.diagonal()[:b].copy()
+    given = x * np.sign(pivots) if colour else x - expected[..., :b]
+    given[..., gaps] = 0
+    white = given if colour else lapack.dtrtrs(Lt[:, :b], given.T, trans=1)[0].T
+    np.fill_diagonal(Lt[:b, :b], 0)  # Each row is predicted from earlier ones only.
+    expected += white @ Lt[:b]
+    pivots[gaps] = np.sqrt(np.maximum(whole - np.square(Lt[:b, gaps]).sum(axis=0), 1))
+    return expected[..., :b], pivots**2, expected[..., b:], Lt[b:, b:].T
 
 
 def forecast(sigma: Array, a: Array, steps: int, state: State) -> tuple[Array, Array]:
-    """Return the means and the variances of the next samples, (B, steps) each."""
+    """Return the means (…, B, steps) and the variances (B, steps) of the next samples."""
     response, psi = _responses(sigma, a, steps)
     variance = np.cumsum(psi**2, axis=1)
     if state.covariance.any():
         seen = convolution_matrix(response, steps, a.shape[1] - 1)
-        variance += np.maximum(((seen @ state.covariance) * seen).sum(axis=2), 0)
+        for span in (slice(start, start + CHUNK) for start in range(0, steps, CHUNK)):
+            carried = (seen[:, span] @ state.covariance) * seen[:, span]  # n numbers a step.
+            variance[:, span] += np.maximum(carried.sum(axis=2), 0)
     return forecast_mean(a, steps, state), variance
 
 
@@ -125,114 +267,3 @@ def _responses(sigma: Array, a: Array, length: int) -> Array:
     inputs = np.zeros((2, len(a), length))
     inputs[0, :, 0], inputs[1] = 1, padded(sigma, length)
     return divide(inputs, a)
-
-
-def run_missing(
-    sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
-) -> Prediction:
-    """Pass over missing samples. The state after them is a(z) times the n forecasts that follow."""
-    length, n = x.shape[1], a.shape[1] - 1
-    mean, variance = forecast(sigma, a, length + n, state)
-    response, psi = _responses(sigma, a, length + n)
-    to_state = convolution_matrix(a, n, n).copy()
-    # What the first state, (B, n, n), and each missing e, (B, n, T), add to the last state.
-    shifted = padded(response, length + 2 * n, n)
-    carried = to_state @ windows(take_from(shifted, lengths + 1, 2 * n - 1).copy(), n)[:, :, ::-1]
-    noise = windows(psi, length)[:, 1:] * (np.arange(length) < lengths[:, None, None])
-    noise = to_state @ noise
-    covariance = carried @ state.covariance @ carried.transpose(0, 2, 1)
-    covariance += noise @ noise.transpose(0, 2, 1)
-    after = (to_state @ take_from(mean, lengths, n)[:, :, None])[:, :, 0]
-    return Prediction(mean[:, :length], variance[:, :length], State(after, covariance))
-
-
-def run_mixed(
-    sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
-) -> Prediction:
-    """Run over any samples, NaN among them, a step at a time.
-
-    A long record is cut into segments that step side by side, each from a guess. One runs again
-    whenever the end of the one before it moves, so the result is exact, and it comes after two or
-    three passes if the filter forgets its start. If it does not, the segments take turns.
-    """
-    count, length = x.shape
-    if length <= _SEGMENT:
-        return _step(sigma, a, x, lengths, state, colour)
-    n_segments = -(-length // _SEGMENT)
-    x = padded(x, n_segments * _SEGMENT).reshape(-1, _SEGMENT)
-    owner, place = np.divmod(np.arange(len(x)), n_segments)
-    sizes = np.clip(lengths[owner] - _SEGMENT * place, 0, _SEGMENT)
-    starts, ends = state.take(owner), state.take(owner)
-    mean, variance = np.zeros(x.shape), np.ones(x.shape)
-    is_stale, n_passes = sizes > 0, 0
-    while (stale := np.flatnonzero(is_stale)).size:
-        if (n_passes := n_passes + 1) > _MOST_PASSES:
-            stale = stale[np.diff(owner[stale], prepend=-1) > 0]
-        is_stale[stale] = False
-        rows = owner[stale]
-        mean[stale], variance[stale], found = _step(
-            sigma[rows], a[rows], x[stale], sizes[stale], starts.take(stale), colour
-        )
-        ends.mean[stale], ends.covariance[stale] = found
-        stale = stale[(place[stale] + 1) * _SEGMENT < lengths[rows]] + 1
-        moved = np.zeros(len(stale), bool)
-        for new, old in zip(ends.take(stale - 1), starts.take(stale)):
-            axes = tuple(range(1, new.ndim))
-            size = np.abs(new).max(axis=axes) + (new.ndim == 3)
-            moved |= np.abs(new - old).max(axis=axes) > _SAME_STATE * size
-        stale = stale[moved]
-        is_stale[stale] = True
-        starts.mean[stale], starts.covariance[stale] = ends.take(stale - 1)
-    final = ends.take(np.arange(count) * n_segments + (lengths - 1) // _SEGMENT)
-    mean, variance = (values.reshape(count, -1)[:, :length] for values in (mean, variance))
-    return Prediction(mean, variance, final)
-
-
-def _step(
-    sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
-) -> Prediction:
-    """Take the textbook steps, with the records along the last axis of every array.
-
-    With Γ = J − σh′, s = 1 + h′Ph and d = ΓPh, an observed sample gives P ← ΓPΓ′ − dd′/s. A
-    missing one adds cc′/s to that, where c = d + s (σ − a) is what it would have told.
-    """
-    (count, length), n = x.shape, a.shape[1] - 1
-    sigma, a, missing = sigma[:, 1:].T.copy(), a[:, 1:].T.copy(), np.isnan(x.T)
-    x, gain = np.where(missing, 0, x.T), sigma - a
-    with_gaps = set(np.flatnonzero(missing.any(axis=1)).tolist())
-    # A last row of zeros makes J a slice.
-    z, P = np.zeros((n + 1, count)), np.zeros((n + 1, n + 1, count))
-    z[:n], P[:n, :n] = state.mean.T, state.covariance.transpose(1, 2, 0)
-    mean, variance = np.zeros((length, count)), np.ones((length, count))
-    after, stops = State(state.mean.copy(), state.covariance.copy()), set(lengths.tolist())
-    for t in range(max(stops)):
-        if P[0, 0].min() < _CLEARLY_NEGATIVE:
-            _make_definite(P, P[0, 0] < _CLEARLY_NEGATIVE)
-        mean[t], spread = z[0], np.maximum(P[0, 0], 0)
-        variance[t] = s = 1 + spread
-        error = x[t] * np.sqrt(s) if colour else x[t] - z[0]
-        half = spread / 2 * sigma
-        r = P[1:, 0] - half
-        d = r - half
-        scaled, cross = d / s, sigma[:, None] * r
-        change = cross + cross.transpose(1, 0, 2) + d[:, None] * scaled
-        if t in with_gaps:
-            error[missing[t]] = 0
-            c = d + s * gain
-            change -= c[:, None] * (c * (missing[t] / s))
-        z[:n] = z[1:] + (gain + scaled) * error - a * z[0]
-        P[:n, :n] = P[1:, 1:] - change
-        if t + 1 in stops:
-            done = lengths == t + 1
-            after.mean[done] = z[:n, done].T
-            after.covariance[done] = P[:n, :n, done].transpose(2, 0, 1)
-    return Prediction(mean.T, variance.T, after)
-
-
-def _make_definite(P: Array, records: Array) -> None:
-    """Turn over the negative eigenvalues that rounding leaves after a very vague state.
-
-    Positive errors die out, but negative ones can grow without bound.
-    """
-    values, vectors = np.linalg.eigh(P[:-1, :-1, records].T)
-    P[:-1, :-1, records] = ((vectors * np.abs(values)[:, None]) @ vectors.swapaxes(1, 2)).T

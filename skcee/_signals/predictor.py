@@ -25,11 +25,11 @@ class Group(NamedTuple):
     prior: Array
     origin: State | None = None
 
-    def state(self, from_origin: bool) -> State:
-        """Return the forecast origin, or the state before any data."""
+    def state(self, from_origin: bool, lead: tuple[int, ...] = ()) -> State:
+        """Return the forecast origin, or the state before any data of ``lead`` records."""
         if from_origin and self.origin is not None:
             return self.origin
-        return State(np.zeros(self.prior.shape[:2]), self.prior)
+        return State(np.zeros((*lead, *self.prior.shape[:2])), self.prior)
 
     def take(self, part: Array | slice) -> "Group":
         """Return some of the series."""
@@ -99,39 +99,54 @@ class Predictor:
         """Pass over ``X``, (n_series, n_samples), keeping the fields of ``Pass`` that are named.
 
         With ``colour``, X holds standardised innovations, and ``mean`` is the record they make.
-        With ``lengths``, each row ends there, and is padded with NaN.
+        With ``lengths``, each row ends there, and is padded with NaN. A leading axis holds records
+        that share their gaps, and every result then has it too.
         """
+        *lead, count, width = X.shape
         mean, std, white = (
             np.empty(X.shape if name in wanted else 0) for name in ("mean", "std", "white")
         )
-        log_density = np.zeros(X.shape[1] if "log_density" in wanted else 0)
-        log_likelihood, after = np.zeros(len(X)), []
+        log_density = np.zeros((*lead, width if "log_density" in wanted else 0))
+        log_likelihood, after = np.zeros(X.shape[:-1]), []
         is_scored = "log_likelihood" in wanted or "log_density" in wanted
-        for group in (part for whole in self.groups for part in whole.parts(X.shape[1])):
-            rows = slice(None) if len(group.rows) == len(X) == 1 else group.rows
-            state, level, rho = group.state(from_origin), group.level[:, None], group.rho[:, None]
-            for span in (slice(start, start + CHUNK) for start in range(0, X.shape[1], CHUNK)):
-                x = X[rows, span] * rho if colour else X[rows, span] - level
+        for group in (part for whole in self.groups for part in whole.parts(width)):
+            rows = slice(None) if len(group.rows) == count == 1 else group.rows
+            state = group.state(from_origin, tuple(lead))
+            level, rho = group.level[:, None], group.rho[:, None]
+            for span in (slice(start, start + CHUNK) for start in range(0, width, CHUNK)):
+                cells = ..., rows, span
+                x = X[cells] * rho if colour else X[cells] - level
                 sizes = None if lengths is None else (lengths[rows] - span.start).clip(0, CHUNK)
                 guess, variance, state = group.filters.run(x, state, colour, sizes)
                 if "mean" in wanted:
-                    mean[rows, span] = guess + (level + x * np.sqrt(variance) if colour else level)
+                    mean[cells] = guess + (level + x * np.sqrt(variance) if colour else level)
                 if not (is_scored or "std" in wanted or "white" in wanted):
                     continue
                 spread = rho * np.sqrt(variance)
                 innovations = (x - guess) / spread
                 if "std" in wanted:
-                    std[rows, span] = spread
+                    std[cells] = spread
                 if "white" in wanted:
-                    white[rows, span] = innovations
+                    white[cells] = innovations
                 if is_scored:
                     terms = innovations**2 / 2 + np.log(np.sqrt(2 * np.pi) * spread)
                     terms[np.isnan(x)] = 0
-                    log_likelihood[rows] -= terms.sum(axis=1)
+                    log_likelihood[..., rows] -= terms.sum(axis=-1)
                     if "log_density" in wanted:
-                        log_density[span] -= terms.sum(axis=0)
+                        log_density[..., span] -= terms.sum(axis=-2)
             after.append(Group(*group[:5], state))
         return Pass(mean, std, white, log_likelihood, log_density, Predictor.joined(after))
+
+    def take(self, rows: Array) -> "Predictor":
+        """Return the predictor of some series, numbered in the order given."""
+        places = np.full(self.n_series, -1)
+        places[rows] = np.arange(len(rows))
+        groups = [
+            (group if own.all() else group.take(own))._replace(rows=places[group.rows[own]])
+            for group in self.groups
+            if (own := places[group.rows] >= 0).any()
+        ]
+        return Predictor(groups)
 
     def advanced(self, X: Array) -> "Predictor":
         """Return the predictor whose origin has moved past ``X``."""
@@ -139,19 +154,17 @@ class Predictor:
 
     def forecast(self, steps: int, with_std: bool) -> tuple[Array, Array]:
         """Return the means after the origin, and their standard deviations if wanted."""
-        mean, std = np.empty((self.n_series, steps)), np.empty((self.n_series, steps * with_std))
+        origin = self.groups[0].origin
+        shape = (*(() if origin is None else origin.mean.shape[:-2]), self.n_series)
+        mean, std = np.empty((*shape, steps)), np.empty((*shape, steps * with_std))
         for group in (part for whole in self.groups for part in whole.parts(steps)):
             sigma, a, state = group.filters.sigma, group.filters.a, group.state(True)
-            if with_std and steps > CHUNK:  # In pieces, since a variance takes n numbers a step.
-                alone = Predictor([group._replace(rows=np.arange(len(a)))])
-                found = alone.run(np.full((len(a), steps), np.nan), "mean", "std", from_origin=True)
-                mean[group.rows], std[group.rows] = found.mean, found.std
-            elif with_std:
+            if with_std:
                 guess, variance = kalman.forecast(sigma, a, steps, state)
-                mean[group.rows] = guess + group.level[:, None]
-                std[group.rows] = group.rho[:, None] * np.sqrt(variance)
+                std[..., group.rows, :] = group.rho[:, None] * np.sqrt(variance)
             else:
-                mean[group.rows] = kalman.forecast_mean(a, steps, state) + group.level[:, None]
+                guess = kalman.forecast_mean(a, steps, state)
+            mean[..., group.rows, :] = guess + group.level[:, None]
         return mean, std
 
 
@@ -161,7 +174,10 @@ def _merged(groups: list[Group]) -> Group:
         np.concatenate([f.sigma for f in filters]), np.concatenate([f.a for f in filters])
     )
     known = [origin for origin in origins if origin is not None]
-    origin = State(*map(np.concatenate, zip(*known))) if known else None
+    origin = None
+    if known:
+        means, covariances = zip(*known)
+        origin = State(np.concatenate(means, axis=-2), np.concatenate(covariances))
     rows, level, rho, prior = map(
         np.concatenate, zip(*((g.rows, g.level, g.rho, g.prior) for g in groups))
     )

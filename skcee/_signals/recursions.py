@@ -12,7 +12,9 @@ _LONGEST_BANDED, _WIDEST_BANDED = 700, 64
 
 
 def multiply(p: Array, x: Array) -> Array:
-    """Return p(z) x for p of shape (B, n + 1) and x of shape (B, T)."""
+    """Return p(z) x for p of shape (B, n + 1) and x of shape (B, T) or (K, B, T)."""
+    if x.ndim == 3:
+        return multiply(np.tile(p, (len(x), 1)), x.reshape(-1, x.shape[2])).reshape(x.shape)
     shifted = padded(x, x.shape[1] + p.shape[1] - 1, p.shape[1] - 1)
     product = np.empty(x.shape)
     for row, (record, taps) in enumerate(zip(shifted, np.ascontiguousarray(p[:, ::-1]))):
@@ -49,14 +51,15 @@ def banded(diagonals: Array, length: int) -> Array:
     return band
 
 
-def ragged(x: Array | list[Array], starts: Array, lengths: Array) -> Array:
-    """Return a stretch of each row, moved to the start and padded with zeros."""
-    out = np.zeros((len(x), int(lengths.max())))
-    for target, row, start, length in zip(out, x, starts.tolist(), lengths.tolist()):
-        target[:length] = row[start : start + length]
+def ragged(x: Array, starts: Array, lengths: Array, rows: Array | None = None) -> Array:
+    """Return a stretch of each row, or of some ``rows``, moved to the start and padded with 0."""
+    out = np.zeros((*x.shape[:-2], len(starts), int(lengths.max())))
+    sources = range(len(starts)) if rows is None else rows.tolist()
+    for i, (row, start, length) in enumerate(zip(sources, starts.tolist(), lengths.tolist())):
+        out[..., i, :length] = x[..., row, start : start + length]
     return out
 
 
 def take_from(x: Array, starts: Array, count: int) -> Array:
-    """Return ``x[b, starts[b] : starts[b] + count]`` for every row b."""
-    return x[np.arange(len(x))[:, None], starts[:, None] + np.arange(count)]
+    """Return ``x[..., b, starts[b] : starts[b] + count]`` for every row b."""
+    return x[..., np.arange(len(starts))[:, None], starts[:, None] + np.arange(count)]

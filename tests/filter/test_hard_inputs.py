@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
 from scipy.signal import lfilter
-from skcee._filter import training
 from sklearn.exceptions import ConvergenceWarning
 
 from skcee import CovarianceExtensionFilter
+from skcee._filter import training
 from tests import oracles
 from tests.processes import KNOWN, is_valid, pair, simulate, with_gaps
 
