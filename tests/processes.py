@@ -67,3 +67,14 @@ def tones(n_samples, frequencies, amplitudes, noise=1.0, seed=0):
     rng = np.random.default_rng(seed)
     phases = np.outer(np.arange(n_samples), frequencies) + rng.uniform(size=len(frequencies))
     return np.sin(2 * np.pi * phases) @ amplitudes + noise * rng.standard_normal(n_samples)
+
+
+def rhythm_density(f):
+    """A steep background with a rhythm at 10 Hz, as in an EEG."""
+    return np.maximum(f, 0.5) ** -1.5 + 0.25 * np.exp(-((f - 10) ** 2) / 0.98)
+
+
+def rhythm(fs, seconds=60, seed=0):
+    noise = np.fft.rfft(np.random.default_rng(seed).standard_normal(seconds * fs))
+    f = np.fft.rfftfreq(seconds * fs, 1 / fs)
+    return np.fft.irfft(noise * np.sqrt(rhythm_density(f) * fs / 2))

@@ -22,7 +22,7 @@ def fit_in_chunks(
     fit: Callable[[Array], Any], table: Table, size: int, n_jobs: int | None, verbose: int
 ) -> list[Any]:
     """Call ``fit`` on up to ``size`` series at a time. A failure names its column."""
-    n_series, n_rows = table.series.shape
+    n_series, n_rows = table.n_series, table.n_rows
     workers = 1 if n_series == 1 else effective_n_jobs(n_jobs)
     n_rounds = _ROUNDS_OF_PROGRESS if verbose else 1
     n_chunks = max(
@@ -36,7 +36,9 @@ def fit_in_chunks(
         print(f"[skcee] fitting {n_series} series of {n_rows} samples", flush=True)
     per_round = max(workers, -(-len(starts) // n_rounds))
     for first in range(0, len(starts), per_round):
-        chunks = ((fit, table.series[i : i + starts.step], i) for i in starts[first:][:per_round])
+        chunks = (
+            (fit, table.series[..., i : i + starts.step, :], i) for i in starts[first:][:per_round]
+        )
         try:
             if workers == 1:
                 fitted += [_fit_chunk(*chunk) for chunk in chunks]
@@ -62,13 +64,14 @@ class _ColumnError(Exception):
 
 def _fit_chunk(fit: Callable[[Array], Any], columns: Array, offset: int) -> Any:
     columns = np.ascontiguousarray(columns)
-    if len(columns) > 1:
+    count = columns.shape[-2]
+    if count > 1:
         np.empty(_WORKING_BYTES, np.uint8)
     try:
         return fit(columns)
     except Exception as error:
-        if len(columns) == 1:
+        if count == 1:
             raise _ColumnError(offset, isinstance(error, ValueError), str(error)) from error
-        for i, x in enumerate(columns):  # Find the one at fault.
-            _fit_chunk(fit, x[None], offset + i)
+        for i in range(count):  # Find the one at fault.
+            _fit_chunk(fit, columns[..., [i], :], offset + i)
         raise

@@ -11,9 +11,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skcee._common import real_vector
 from skcee._labels.columns import (
     check_columns,
     feature_names,
+    warn_if_samples_come_second,
     warn_if_target_differs,
     warn_if_transposed,
     warn_if_upsampled,
@@ -21,6 +23,7 @@ from skcee._labels.columns import (
 from skcee._labels.placement import place
 from skcee._labels.tables import Table, read_table
 from skcee._labels.timeline import Labels, read_timeline
+from skcee._signals.trials import canonical
 from skcee._storage.checks import typed
 from skcee._storage.envelope import reporting_damage, unwrap, wrap
 from skcee._storage.files import read_json, write_json
@@ -42,6 +45,7 @@ class SeriesEstimator(BaseEstimator):
     _saved_as: ClassVar[str]
     _fitted_names: ClassVar[tuple[str, ...]]
     _blank_arguments: ClassVar[tuple[Any, ...]] = ()  # Stand in for required ones, on loading.
+    _takes_records: ClassVar[bool] = False
     n_features_in_: int
 
     def _describe(self, trained: Trained) -> dict[str, Any]:
@@ -161,7 +165,7 @@ class SeriesEstimator(BaseEstimator):
 
     def _read(self, X: ArrayLike, check_names: bool = True) -> Table:
         """Convert new data, and check that its columns are those of the fit."""
-        layout, table = self._fitted.labels.layout, read_table(X)
+        layout, table = self._fitted.labels.layout, read_table(X, self._takes_records)
         check_columns(self, layout, table, check_names=check_names)
         return table
 
@@ -175,15 +179,24 @@ class SeriesEstimator(BaseEstimator):
         """Convert rows that must follow the last one seen, and move the labels past them."""
         table = self._read(np.array([X]) if isinstance(X, numbers.Real) else X)
         layout, timeline, names = self._fitted.labels
+        if layout.has_records or table.layout.has_records:
+            raise ValueError(
+                "update continues one record, and records have no common end. Pass the longer "
+                "records to forecast(steps, X) instead."
+            )
         after = place(timeline, table.rows).appended(table.series.shape[1])
         return table, Labels(layout, after, names)
 
 
-def read_training(X: ArrayLike, y: Any = None) -> tuple[Table, Labels]:
+def read_training(X: ArrayLike, y: Any = None, takes_records: bool = False) -> tuple[Table, Labels]:
     """Convert training data, and warn if they seem to be laid out wrongly."""
-    table = read_table(X)
+    table = read_table(X, takes_records)
     labels = Labels(table.layout, read_timeline(table.rows), feature_names(table.layout))
-    if table.series.shape[1] > 2:  # Fewer rows are refused, with the same advice.
+    if table.layout.has_records:
+        warn_if_samples_come_second(table)
+        records = canonical(table.series)
+        table = table._replace(series=records[0] if len(records) == 1 else records)
+    elif table.n_rows > 2:  # Fewer rows are refused, with the same advice.
         warn_if_transposed(table)
         warn_if_upsampled(table)
         warn_if_target_differs(table, y)
@@ -195,3 +208,13 @@ def normal_quantile(coverage: Any) -> float:
     if not isinstance(coverage, numbers.Real) or not 0 < float(coverage) < 1:
         raise ValueError(f"coverage must be between 0 and 1, such as 0.95; got {coverage!r}.")
     return float(-ndtri((1 - float(coverage)) / 2))
+
+
+def normal_quantiles(quantiles: Any) -> list[float]:
+    """Return the standard normal's value at each of a sequence of probabilities."""
+    levels = real_vector(quantiles, "quantiles")
+    if not levels.size or not ((levels > 0) & (levels < 1)).all():
+        raise ValueError(
+            f"quantiles must lie between 0 and 1, such as [0.1, 0.5, 0.9]; got {quantiles!r}."
+        )
+    return ndtri(levels).tolist()

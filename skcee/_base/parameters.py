@@ -80,8 +80,8 @@ def _splitter(cv: Any) -> Any:
 
 def check_lengths(table: Table, needed: int, purpose: str, *cure: str) -> None:
     """Refuse a table with a column of fewer than ``needed`` observed values."""
-    n_rows = table.series.shape[1]
-    counts = n_rows - np.isnan(table.series).sum(axis=1)
+    n_rows = table.n_rows
+    counts = (n_rows - np.isnan(table.series).sum(axis=-1)).reshape(-1, table.n_series).sum(axis=0)
     column = int(counts.argmin())
     if counts[column] >= needed:
         return
@@ -91,3 +91,14 @@ def check_lengths(table: Table, needed: int, purpose: str, *cure: str) -> None:
     if n_rows <= 2 and len(counts) > n_rows:
         subject = "Rows are time, so X may need transposing. " + subject
     check_length(int(counts[column]), needed, purpose, subject, *cure)
+
+
+def check_longest(table: Table, order: int) -> None:
+    """Refuse records of which none is long enough to show the last lag of an order."""
+    if table.series.ndim == 3:
+        longest = int((~np.isnan(table.series)).sum(axis=2).max(axis=0).min())
+        if longest <= order:
+            raise ValueError(
+                f"The longest record has {longest} samples, but order {order} needs {order + 1} in "
+                "one record. X is (records, channels, samples): check that, or lower the order."
+            )

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from skcee._common import Array
+from skcee._common import Array, warn_shortfall
 from skcee._labels.tables import Layout
 from skcee._realization.polynomials import padded
+from skcee._signals.whiteness import Diagnostics
 
 
 def stacked(rows: list[Array], layout: Layout) -> Array:
@@ -24,3 +25,23 @@ def joined_peaks(tables: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
     joined = pd.DataFrame(np.vstack(tables), columns=tables[0].columns)
     joined["series"] = [label for label, table in zip(labels, tables) for _ in range(len(table))]
     return joined.sort_values("power", ascending=False, kind="stable", ignore_index=True)
+
+
+def announce_misses(diagnostics: Diagnostics, layout: Layout, max_order: int | None) -> None:
+    """Warn, once for all series, of spectra that the search for an order plainly missed."""
+    columns = np.flatnonzero(diagnostics.is_cut_short)
+    if not columns.size:
+        return
+    worst = int(columns[diagnostics.spectrum_miss[columns].argmax()])
+    others = f" ({len(columns) - 1} more do too: see summary())" * (len(columns) > 1)
+    cure = f"Raise max_order from {max_order}, or leave it at None."
+    if max_order is None:
+        cure = (
+            "The data reach further back than a model of a record this long, or of this many "
+            "channels, may. Resample to a coarser step, take out any trend or season, or raise "
+            "max_order."
+        )
+    warn_shortfall(
+        f"{layout.subject(worst)}: the model misses the data's spectrum by "
+        f"{diagnostics.spectrum_miss[worst]:.1f} dB{others}. {cure}"
+    )

@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_random_state
 
-from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile
+from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
 from skcee._common import Array, check_size
+from skcee._signals.trials import forecast_each, run_over
 
 
 class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimator):
     """An estimator whose model has a ``predictor``, of separate series or of joint channels."""
+
+    _takes_records = True
 
     @property
     def _predictor(self) -> Any:
@@ -43,7 +46,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         array([0., 8., 4.])
         """
         table, _ = self._read_record(X)
-        found = self._predictor.run(table.series, "mean", *["std"] * bool(return_std))
+        found = run_over(self._predictor, table.series, "mean", *["std"] * bool(return_std))
         mean = table.wrap(found.mean)
         return (mean, table.wrap(found.std)) if return_std else mean
 
@@ -71,7 +74,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         n_observed = table.series.size - int(np.isnan(table.series).sum())
         if not n_observed:
             raise ValueError("X is all NaN, so it has no likelihood. Score observed values.")
-        found = self._predictor.run(table.series, "log_likelihood")
+        found = run_over(self._predictor, table.series, "log_likelihood")
         return float(found.log_likelihood.sum()) / n_observed
 
     def score_samples(self, X: ArrayLike) -> Any:
@@ -84,7 +87,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         Returns
         -------
         ndarray or Series of shape (n_samples,)
-            A missing value adds 0.
+            A missing value adds 0. Records give (records, samples).
 
         Examples
         --------
@@ -95,7 +98,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         1956
         """
         table, _ = self._read_record(X)
-        log_density = self._predictor.run(table.series, "log_density").log_density
+        log_density = run_over(self._predictor, table.series, "log_density").log_density
         return log_density if table.rows is None else pd.Series(log_density, table.rows)
 
     def transform(self, X: ArrayLike) -> Any:
@@ -118,7 +121,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         1.0
         """
         table, _ = self._read_record(X)
-        return table.wrap(self._predictor.run(table.series, "white").white)
+        return table.wrap(run_over(self._predictor, table.series, "white").white)
 
     def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
         """Fit ``X``, and whiten it.
@@ -175,7 +178,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
             )
         )
         table = self._read(white, check_names=has_names)
-        return table.wrap(self._predictor.run(table.series, "mean", colour=True).mean)
+        return table.wrap(run_over(self._predictor, table.series, "mean", colour=True).mean)
 
     def forecast(self, steps: int, X: ArrayLike | None = None, *, return_std: bool = False) -> Any:
         """Forecast the values after ``X``, or after the training data and any updates.
@@ -190,6 +193,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         -------
         mean : shaped like the data, with ``steps`` rows
             Labelled data get their index continued, or 1 … ``steps`` if it has no regular step.
+            Records give (records, channels, steps), each from its own last observed sample.
         std : likewise
             Only if ``return_std``. It takes the model as known.
 
@@ -204,7 +208,16 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         steps = check_size(steps, "steps", 1, self.n_features_in_)
         if X is not None:
             table, labels = self._read_record(X)
+            if table.layout.has_records:
+                check_size(steps, "steps", 1, table.n_series * len(table.series))
+                found = forecast_each(predictor, table.series, steps, bool(return_std))
+                return found if return_std else found[0]
             predictor = predictor.run(table.series).after
+        elif labels.layout.has_records:
+            raise ValueError(
+                "The model was fitted on records, which have no common end. Pass the data to "
+                "continue: forecast(steps, X)."
+            )
         index = labels.future(steps)
         mean, std = predictor.forecast(steps, bool(return_std))
         forecast = labels.layout.wrap(mean, index)
@@ -236,6 +249,37 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         quantile = normal_quantile(coverage)
         mean, std = self.forecast(steps, X, return_std=True)
         return mean - quantile * std, mean + quantile * std
+
+    def forecast_quantiles(
+        self, steps: int, quantiles: ArrayLike, X: ArrayLike | None = None
+    ) -> tuple[Any, ...]:
+        """Return quantiles of the Gaussian forecast distribution.
+
+        Parameters
+        ----------
+        steps : int
+        quantiles : sequence of float
+            Each between 0 and 1.
+        X : array-like, optional
+            As in :meth:`forecast`.
+
+        Returns
+        -------
+        tuple
+            One result a quantile, each shaped like the forecast.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> model = CovarianceExtensionFilter().fit(load_sunspots())
+        >>> median, high = model.forecast_quantiles(3, [0.5, 0.9])
+        >>> (high - median).round().tolist()
+        [19.0, 29.0, 34.0]
+        """
+        scores = normal_quantiles(quantiles)
+        mean, std = self.forecast(steps, X, return_std=True)
+        return tuple(mean + score * std for score in scores)
 
     def update(self, X: ArrayLike) -> Self:
         """Move the forecast origin past new rows, with no refit. A failure changes nothing.
@@ -290,4 +334,4 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         return layout.wrap(self._predictor.run(white, "mean", colour=True).mean)
 
     def _innovations(self, X: ArrayLike) -> Array:
-        return self._predictor.run(self._read_record(X)[0].series, "white").white
+        return run_over(self._predictor, self._read_record(X)[0].series, "white").white

@@ -146,7 +146,7 @@ class CovarianceExtensionFilter(StationaryEstimator):
         """
         spec = specification(self)
         check_workers(self)
-        table, labels = read_training(X, y)
+        table, labels = read_training(X, y, takes_records=True)
         return self._adopt(Trained(fit_table(table, spec, self.n_jobs, self.verbose), labels))
 
     @property

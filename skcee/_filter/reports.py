@@ -8,8 +8,9 @@ import pandas as pd
 from skcee._labels.tables import Layout
 from skcee._realization.extension import MATCH_TOLERANCE
 from skcee._realization.filter import trusted_filter
-from skcee._realization.polynomials import degrees, root_stack, roots
+from skcee._realization.polynomials import degrees, padded, root_stack, roots
 from skcee._selection.results import Fits, Panel
+from skcee._signals.recursions import divide, multiply
 from skcee._stacks import groups_of
 
 
@@ -18,9 +19,11 @@ def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
     orders, size = fits.order.tolist(), fits.order.max() + 1
     sigma, a = fits.sigma[:, :size], fits.a[:, :size]
     covariances = fits.estimates.variance[:, None] * fits.estimates.correlations[:, :size]
-    for lag in range(min(orders) + 1, size):  # Past its order, a series' own a(z) continues them.
-        later = -(a[:, lag:0:-1] * covariances[:, :lag]).sum(axis=1)
-        covariances[:, lag] = np.where(fits.order < lag, later, covariances[:, lag])
+    for order, alike in groups_of(fits.order):  # Past its order, a series' own a(z) continues them.
+        if 0 < order < size - 1:
+            own = a[alike, : order + 1]
+            start = multiply(own, covariances[alike, 1 : order + 1])
+            covariances[alike, order + 1 :] = divide(padded(start, size - 1), own)[:, order:]
     scalars = {"order_": fits.order, "mean_": fits.mean, "noise_variance_": fits.noise_variance}
     rows = {"covariances_": covariances, "numerator_": sigma, "denominator_": a}
     return {
@@ -46,11 +49,12 @@ def summary_table(panel: Panel, layout: Layout) -> pd.DataFrame:
         "variance": fits.estimates.variance,
         "noise_variance": fits.noise_variance,
         "max_pole_radius": radii,
-        **panel.diagnostics._asdict(),
+        **panel.diagnostics.columns(),
         "covariance_error": fits.miss,
         "noise_floor": fits.estimates.noise_floor,
         "converged": (fits.miss <= MATCH_TOLERANCE)
-        & (fits.estimates.unsettled + fits.estimates.noise_floor == 0),
+        & (fits.estimates.unsettled + fits.estimates.noise_floor == 0)
+        & ~panel.diagnostics.is_cut_short,
     }
     return pd.DataFrame(columns, index=layout.series_index(len(radii)))
 

@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 
 from skcee._base.chunks import fit_in_chunks
-from skcee._base.parameters import check_lengths
+from skcee._base.parameters import check_lengths, check_longest
+from skcee._base.reports import announce_misses
 from skcee._common import warn_shortfall
 from skcee._labels.tables import Table
 from skcee._realization.extension import MATCH_TOLERANCE, miss_message
-from skcee._selection.fitting import fit_panel
+from skcee._selection.reach import fit_panel
 from skcee._selection.results import Panel
 from skcee._selection.specification import Specification
 
@@ -21,10 +22,13 @@ def fit_table(table: Table, spec: Specification, n_jobs: int | None, verbose: in
     """Check every column, fit them all, then warn in the caller's process."""
     purpose = "order='auto'" if spec.order is None else f"order {spec.order}"
     check_lengths(table, spec.samples_needed, purpose + " with zeros='cv'" * spec.cross_validate)
-    n_rows = table.series.shape[1]
+    check_longest(table, spec.lowest_order)
+    n_rows = table.n_rows
     size = _CHUNK_ENTRIES // (n_rows + (spec.top_order(n_rows) + 1) ** 2)
+    size *= table.series.ndim == 2  # Records are a stack already.
     panel = Panel.joined(fit_in_chunks(partial(fit_panel, spec=spec), table, size, n_jobs, verbose))
     panel.fits.estimates.announce(table.layout.subject)
     for column in np.flatnonzero(panel.fits.miss > MATCH_TOLERANCE).tolist():
         warn_shortfall(f"{table.layout.subject(column)}: {miss_message(panel.fits.miss[column])}")
+    announce_misses(panel.diagnostics, table.layout, spec.max_order)
     return panel

@@ -128,7 +128,7 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         (3, 3, 3)
         """
         spec = specification(self, ("auto", "shared"))
-        table, labels = read_training(X, y)
+        table, labels = read_training(X, y, takes_records=True)
         only_shared = isinstance(self.zeros, str) and self.zeros == "shared"
         return self._adopt(Trained(fit_channels(table, spec, only_shared), labels))
 

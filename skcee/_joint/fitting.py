@@ -16,7 +16,7 @@ from skcee._realization.matrix.filter import VectorShapingFilter, trusted_vector
 from skcee._realization.matrix.moments import largest_miss
 from skcee._realization.matrix.polynomials import MAX_STATES
 from skcee._selection.specification import Specification
-from skcee._signals.whiteness import Diagnostics, ljung_box
+from skcee._signals.whiteness import Diagnostics
 
 _MOST_DEFAULT_STATES = 1024  # Keeps an automatic search on many channels within seconds.
 
@@ -76,9 +76,8 @@ def fit_joint(X: Array, spec: Specification, only_shared: bool) -> JointFit:
 
     dynamics = Dynamics(found.filter._model, found.lags)
     run = VectorPredictor(dynamics, level, dynamics.prior).run(X, "white", "log_likelihood")
-    test = ljung_box(run.white, np.full(len(X), found.n_lags_fitted))
     shortfalls = found.miss, record.lattice.noise_floor, completion.unsettled, found.reached
-    diagnostics = Diagnostics(counts, run.log_likelihood, *test)
+    diagnostics = Diagnostics.of(run, np.full(len(X), found.n_lags_fitted))
     return JointFit(
         found.filter, found.lags, Shortfalls(*shortfalls), found.trials, diagnostics, run.after
     )

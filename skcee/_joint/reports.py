@@ -36,7 +36,7 @@ def summary_table(fit: JointFit, layout: Layout) -> pd.DataFrame:
         "variance": fit.covariances[0].diagonal(),
         "noise_variance": model.noise_covariance.diagonal(),
         "max_pole_radius": np.abs(model.poles).max(initial=0),
-        **fit.diagnostics._asdict(),
+        **fit.diagnostics.columns(),
         "covariance_error": miss,
         "noise_floor": floor,
         "converged": miss <= MATCH_TOLERANCE and not (unsettled or floor) and reached == 1,

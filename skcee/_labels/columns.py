@@ -28,18 +28,23 @@ def check_columns(estimator: Any, fitted: Layout, table: Table, *, check_names: 
     """Check that new data have the columns of the fit, in the same order."""
     layout, expected = table.layout, estimator.n_features_in_
     # One series is that series, whatever it is called this time.
-    if check_names and not (layout.is_1d or fitted.is_1d):
-        header = _header(layout, len(table.series))
+    if check_names and not (layout.is_1d or fitted.is_1d or layout.has_records):
+        header = _header(layout, table.n_series)
         validate_data(estimator, header, reset=False, skip_check_array=True)
         if fitted.labels is not None and layout.labels is not None and expected > 1:
             _check_labels(fitted.labels, layout.labels)
-    if len(table.series) != expected:
+    if table.n_series != expected and layout.has_records:
         raise ValueError(
-            f"X has {len(table.series)} features, but {type(estimator).__name__} is expecting "
+            f"X has {table.n_series} channels, but the model has {expected}. Its axes must be "
+            "(records, channels, samples); for the other order, pass X.transpose(0, 2, 1)."
+        )
+    if table.n_series != expected:
+        raise ValueError(
+            f"X has {table.n_series} features, but {type(estimator).__name__} is expecting "
             f"{expected} features as input. Reshape your data to one series a column; a "
             "single row is X.iloc[[i]] or X.reshape(1, -1)."
         )
-    if not table.series.shape[1]:
+    if not table.n_rows:
         raise ValueError("X has 0 samples. Give at least 1 row.")
 
 
@@ -89,6 +94,21 @@ def warn_if_transposed(table: Table) -> None:
         f"X is read as {n_series} series of {n_rows} samples each, because rows are time. If it "
         f"holds {n_rows} channels of {n_series} samples, pass its transpose, X.T."
     )
+
+
+def warn_if_samples_come_second(table: Table) -> None:
+    """Warn of records whose second axis, and not their last, looks like time."""
+    _, n_channels, n_samples = table.series.shape
+    head = np.nan_to_num(table.series[:20, :2000])
+    head = (head - head.mean(axis=(0, 1))) / (np.abs(head).max() or 1)
+    across = abs((head[:, 1:] * head[:, :-1]).sum())
+    along = abs((head[..., 1:] * head[..., :-1]).sum())
+    # Many more channels than samples is seldom meant. Otherwise it takes evidence.
+    if n_channels >= 4 * n_samples or (n_channels > n_samples and across > 2 * along):
+        warn(
+            f"X is read as {n_channels} channels of {n_samples} samples in each record. If its "
+            "axes are (records, samples, channels), pass X.transpose(0, 2, 1)."
+        )
 
 
 def warn_if_upsampled(table: Table) -> None:

@@ -15,12 +15,13 @@ class Layout(NamedTuple):
     """The form of X, apart from its rows.
 
     ``labels`` is None unless X came from pandas. ``names`` are the columns of another library's
-    table, whose results are arrays.
+    table, whose results are arrays. ``has_records`` is for (records, channels, samples).
     """
 
     is_1d: bool
     labels: pd.Index | None
     names: list[Any] | None = None
+    has_records: bool = False
 
     @property
     def columns(self) -> list[Any] | None:
@@ -31,6 +32,8 @@ class Layout(NamedTuple):
         """Name a column, to begin a message."""
         columns = self.columns
         label = None if columns is None else columns[column]
+        if self.has_records:
+            return f"Channel {column}"
         if self.is_1d:
             return "The series" if label is None else f"Series {label!r}"
         return f"Column {column if columns is None else label!r}"
@@ -59,6 +62,8 @@ class Layout(NamedTuple):
 
     def wrap(self, series: Array, index: pd.Index | None = None) -> Any:
         """Turn one series a row back into the form of X."""
+        if series.ndim == 3:
+            return series
         if self.labels is None:
             return series[0] if self.is_1d else series.T
         if self.is_1d:
@@ -67,11 +72,24 @@ class Layout(NamedTuple):
 
 
 class Table(NamedTuple):
-    """X as floats, one series a row. ``series`` may share the caller's memory: never write it."""
+    """X as floats, one series a row, with any records on a leading axis.
+
+    ``series`` may share the caller's memory: never write it.
+    """
 
     series: Array
     layout: Layout
     rows: pd.Index | None
+
+    @property
+    def n_series(self) -> int:
+        """The columns of X, or its channels."""
+        return self.series.shape[-2]
+
+    @property
+    def n_rows(self) -> int:
+        """The samples of each series, in each record."""
+        return self.series.shape[-1]
 
     def wrap(self, series: Array) -> Any:
         """Give results the form and the rows of X."""
@@ -82,7 +100,7 @@ class Table(NamedTuple):
         return f"row {row if self.rows is None else self.rows[row]}"
 
 
-def read_table(X: Any) -> Table:
+def read_table(X: Any, takes_records: bool = False) -> Table:
     """Convert X, or say which column is at fault and why."""
     if type(X) is not np.ndarray and sparse.issparse(X):
         raise TypeError("X is sparse, but a time series must be dense. Pass X.toarray().")
@@ -99,18 +117,19 @@ def read_table(X: Any) -> Table:
     elif type(X).__module__.partition(".")[0] in ("polars", "pyarrow"):
         table = _read_foreign(X)
     else:
-        table = _read_array(X)
+        table = _read_array(X, takes_records)
 
-    if not len(table.series):
+    if not table.n_series:
         raise ValueError(
             f"Found array with 0 feature(s) (shape={table.series.T.shape}) while a minimum of 1 is "
             "required. Give one series a column."
         )
     infinite = np.isinf(table.series)
     if infinite.any():
-        column, row = np.argwhere(infinite)[0].tolist()
+        *record, column, row = np.argwhere(infinite)[0].tolist()
+        where = table.row_name(row) + "".join(f" of record {i}" for i in record)
         raise ValueError(
-            f"{table.layout.subject(column)} has an infinite value (inf) at {table.row_name(row)}. "
+            f"{table.layout.subject(column)} has an infinite value (inf) at {where}. "
             "Replace it with NaN to mark a missing sample."
         )
     return table
@@ -166,17 +185,24 @@ def _id_column(columns: list[Any], rows: pd.Index | None) -> int | None:
     return min(repeating, key=counts.__getitem__, default=None)
 
 
-def _read_array(X: Any) -> Table:
+def _read_array(X: Any, takes_records: bool) -> Table:
     try:
         values = np.asarray(X)
         if values.dtype.kind in "USc" and isinstance(X, list | tuple):
             values = np.asarray(X, dtype=object)  # Keep the good columns apart from the bad.
     except ValueError:
         raise ValueError("The rows of X differ in length. Pad the short series with NaN.") from None
+    if values.ndim == 3 and takes_records and len(values):
+        rows = (X if np.ma.is_masked(X) else values).transpose(0, 2, 1).reshape(-1, values.shape[1])
+        series = _read_array(rows, False).series.reshape(values.shape[1], len(values), -1)
+        return Table(
+            np.ascontiguousarray(series.swapaxes(0, 1)), Layout(False, None, None, True), None
+        )
     if values.ndim not in (1, 2):
         raise ValueError(
             f"X must be one series, or 2-D with one series a column; got a "
-            f"{type(X).__name__} of shape {values.shape}. Reshape your data, or pass an array."
+            f"{type(X).__name__} of shape {values.shape}. Reshape your data, or pass an array. "
+            "The two filters also take (records, channels, samples)."
         )
     layout = Layout(values.ndim == 1, None)
     columns = values[None] if layout.is_1d else values.T

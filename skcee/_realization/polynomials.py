@@ -91,11 +91,11 @@ def step_down(p: Array) -> Array:
     return work[1:].T
 
 
-def step_up(reflections: Array) -> Array:
-    """Return the monic polynomial with these reflection coefficients."""
-    p = padded(reflections, reflections.shape[-1] + 1, 1)
-    p[..., 0] = 1
-    for m in range(2, p.shape[-1]):
+def step_up(reflections: Array, start: Array | None = None) -> Array:
+    """Return the monic polynomial with these reflection coefficients, after those of ``start``."""
+    start = np.ones((*reflections.shape[:-1], 1)) if start is None else start
+    p = np.concatenate([start, reflections], axis=-1)
+    for m in range(max(start.shape[-1], 2), p.shape[-1]):
         p[..., 1:m] += p[..., m, None] * p[..., m - 1 : 0 : -1]
     return p
 

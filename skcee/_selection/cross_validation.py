@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import TimeSeriesSplit
+from sklearn.model_selection import KFold, TimeSeriesSplit
 
 from skcee._common import Array
 from skcee._realization.extension import interpolation_matrix
@@ -19,6 +19,7 @@ from skcee._selection.specification import Specification
 from skcee._signals.covariances import Standardized, observed_span, standardize
 from skcee._signals.predictor import Group, Predictor
 from skcee._signals.stretches import Filters
+from skcee._signals.trials import run_over
 from skcee._stacks import groups_of, take
 
 _N_FOLDS, _TEST_SHARE = 3, 8  # Even the first fold then trains on most of the record.
@@ -30,7 +31,7 @@ def cross_validate(x: Array, spec: Specification, top_order: int) -> tuple[Struc
     """Return the structures that the folds nominate, and their held-out log-likelihoods.
 
     The splitter is None, a scikit-learn splitter for the observed span of ``x``, or a list of
-    splits of all its rows.
+    splits of all its rows. If ``x`` is records, (R, T), it splits those.
     """
     folds, lowest = [], spec.lowest_order
     for train, test in _splits(x, spec.splitter):
@@ -44,7 +45,8 @@ def cross_validate(x: Array, spec: Specification, top_order: int) -> tuple[Struc
             "value. Use zeros='auto', or another cv."
         )
     shortest = min(int(series.n_observed[0]) for series, _, _ in folds)
-    top_order = max(lowest, min(top_order, shortest // 2))
+    longest = min(series.longest for series, _, _ in folds)
+    top_order = max(lowest, min(top_order, shortest // 2, longest // 2))
 
     summaries = [
         Records(s, kind_of(int(s.n_observed[0]), int(s.length[0]), top_order), spec.method)
@@ -60,7 +62,8 @@ def cross_validate(x: Array, spec: Specification, top_order: int) -> tuple[Struc
 
     totals, n_tested = np.zeros(len(nominees)), 0
     for records, (series, train, test) in zip(summaries, folds):
-        known = _only(x, np.concatenate([train, test]))[: test.max() + 1] - series.mean[0]
+        known = x[test] if x.ndim == 2 else _only(x, np.r_[train, test])[: test.max() + 1]
+        known = known - series.mean[0]
         n_tested += int((~np.isnan(x[test])).sum())
         totals += _held_out(fit_structures(records, structures), records, known, test)
     # A few held-out samples cannot tell close models apart, so size breaks the near ties.
@@ -72,6 +75,8 @@ def cross_validate(x: Array, spec: Specification, top_order: int) -> tuple[Struc
 def _splits(x: Array, splitter: Any) -> Iterator[tuple[Array, Array]]:
     if isinstance(splitter, list):
         rows, splits = np.arange(len(x)), splitter
+    elif x.ndim == 2:
+        rows, splits = np.arange(len(x)), _split(splitter or KFold(min(_N_FOLDS, len(x))), x)
     else:
         rows = np.arange(len(x))[observed_span(x)]
         if splitter is None:
@@ -97,7 +102,7 @@ def _split(splitter: Any, X: Array) -> Any:
 
 def _only(x: Array, rows: Array) -> Array:
     """Turn all other rows into gaps, so that the time between samples is kept."""
-    kept = np.full(len(x), np.nan)
+    kept = np.full(x.shape, np.nan)
     kept[rows] = x[rows]
     return kept
 
@@ -109,7 +114,7 @@ def _training_series(x: Array, lowest_order: int, center: bool) -> Standardized:
             f"A cross-validation fold has {count} training samples but needs at least {needed}. "
             "Give a longer series, use fewer splits, or use zeros='auto'."
         )
-    return standardize(x[None], center)
+    return standardize(x[..., None, :], center)
 
 
 def _held_out(candidates: Candidates, records: Records, x: Array, test: Array) -> Array:
@@ -122,7 +127,8 @@ def _held_out(candidates: Candidates, records: Records, x: Array, test: Array) -
         prior = state_covariance(sigma, a, apply(M, root) * root[:, :1])
         rho = np.sqrt(records.estimates.variance) / root[:, 0]
         group = Group(np.arange(len(rows)), Filters(sigma, a), 0 * rho, rho, prior)
-        found = Predictor([group]).run(np.broadcast_to(x, (len(rows), len(x))), "white", "std")
-        terms = found.white[:, test] ** 2 / 2 + np.log(np.sqrt(2 * np.pi) * found.std[:, test])
-        totals[rows] = -np.nansum(terms, axis=1)
+        copies = np.repeat(x[..., None, :], len(rows), axis=-2)
+        found = run_over(Predictor([group]), copies, "white", "std")
+        terms = found.white**2 / 2 + np.log(np.sqrt(2 * np.pi) * found.std)
+        totals[rows] = -(np.nansum(terms, (0, 2)) if x.ndim == 2 else np.nansum(terms[:, test], 1))
     return totals

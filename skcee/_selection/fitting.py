@@ -8,7 +8,7 @@ from skcee._realization.polynomials import padded
 from skcee._selection.candidates import FAMILIES
 from skcee._selection.cross_validation import cross_validate
 from skcee._selection.record import Records, by_kind
-from skcee._selection.results import NO_TRIALS, Fits, Panel, Trials
+from skcee._selection.results import NO_TRIALS, Fits, Trials
 from skcee._selection.search import Candidates, by_criterion, fit_structures
 from skcee._selection.specification import Specification
 from skcee._signals.covariances import (
@@ -24,15 +24,11 @@ from skcee._stacks import assemble, concatenate, groups_of, take
 _FAMILY_NAMES = np.array(FAMILIES, object)
 
 
-def fit_panel(X: Array, spec: Specification) -> Panel:
-    """Fit each row of ``X``, and run its model over it."""
-    return Panel.of(*fit_series(X, spec), X, spec.is_search)
-
-
 def fit_series(X: Array, spec: Specification) -> tuple[Fits, Trials]:
-    """Fit each row of ``X``, which holds one series a row."""
+    """Fit each row of ``X``, (B, T), or the one series whose records are (R, 1, T)."""
     fits, trials = _fit_all(X, spec)
-    noiseless = np.flatnonzero(fits.estimates.noise_floor).tolist() if spec.center else []
+    noiseless = np.flatnonzero(fits.estimates.noise_floor).tolist()
+    noiseless *= spec.center and X.ndim == 2
     levels = {i: level_under_tones(X[i, observed_span(X[i])]) for i in noiseless}
     rows = np.array([i for i in levels if levels[i] is not None])
     if not rows.size:
@@ -53,13 +49,13 @@ def _fit_all(X: Array, spec: Specification) -> tuple[Fits, Trials]:
         parts.append((rows, _solve(series.take(rows), spec)))
     varying = np.flatnonzero(~series.is_constant)
     counts = series.n_observed[varying].tolist()
-    tops = {count: spec.top_order(count) for count in set(counts)}
+    tops = {count: spec.top_order(count, series.longest) for count in set(counts)}
     for kind, alike in by_kind(series, varying, [tops[count] for count in counts]):
         # Each series has folds of its own.
         for rows in alike[:, None] if spec.cross_validate else [alike]:
             records = Records(series.take(rows), kind, spec.method)
             if spec.cross_validate:
-                candidates = _validated(X[rows[0]], records, spec)
+                candidates = _validated(X[..., rows[0], :], records, spec)
             else:
                 candidates = by_criterion(records, spec.lowest_order, spec.numerator)
             fits, tried = _choose(records, series.mean[rows], candidates)
@@ -79,10 +75,10 @@ def _solve(series: Standardized, spec: Specification) -> Fits:
     sigma = np.zeros((len(series.mean), order + 1))
     sigma[:] = padded(np.ones(1) if spec.numerator is None else spec.numerator, order + 1)
     estimates = estimate_stack(series, order, spec.method)
-    return _match(series.mean, estimates, sigma, np.full(len(sigma), order))
+    return match(series.mean, estimates, sigma, np.full(len(sigma), order))
 
 
-def _match(
+def match(
     mean: Array, estimates: Estimates, sigma: Array, n_parameters: Array, start: Array | None = None
 ) -> Fits:
     """Solve a stack of one order to full precision, and measure each filter's match."""
@@ -115,7 +111,7 @@ def _choose(records: Records, mean: Array, candidates: Candidates) -> tuple[Fits
             i, stop = tried[positions], order + 1
             rows = series[i]
             estimates = take(records.estimates, rows)
-            fits = _match(mean[rows], estimates, sigma[i, :stop], n_parameters[i], x[i, :stop])
+            fits = match(mean[rows], estimates, sigma[i, :stop], n_parameters[i], x[i, :stop])
             is_better = fits.miss < least_miss[rows] if rank else slice(None)
             parts.append((rows[is_better], take(fits, is_better) if rank else fits))
             winners[rows[is_better]], least_miss[rows[is_better]] = (

@@ -12,7 +12,6 @@ from skcee._realization.polynomials import (
     step_up,
 )
 from skcee._selection.candidates import AUTOREGRESSION, FREE, GIVEN, SHADOW, Structures
-from skcee._selection.criterion import penalty
 from skcee._selection.record import MOST_REWEIGHTED_PARAMETERS, Records
 from skcee._selection.regression import PilotRegression
 from skcee._signals.burg import autoregression
@@ -116,7 +115,7 @@ class Proposer:
         return sigma
 
     def _scores(self, deviances: Array) -> Array:
-        return deviances[:, self.orders] + penalty(self.orders, self._counts)
+        return deviances[:, self.orders] + self.records.charge(self.orders, self._rows[:, None])
 
     def _given_shortlist(self, sigma: Array) -> Structures:
         """Rank the orders by the autoregressions of the series with σ divided out."""
@@ -163,7 +162,7 @@ class Proposer:
             return plain, no_numerators, no_scores
 
         numerators, deviances = self._reweigh(self._rows, small[0], small[1])
-        scores = deviances + penalty(small[0] + small[1], self._counts)
+        scores = deviances + self.records.charge(small[0] + small[1], self._rows[:, None])
         scores[(small[2] == 0) | np.isnan(scores)] = np.inf
         best = self._rows[:, None], np.argsort(scores, axis=1, kind="stable")[:, :_N_REWEIGHTED]
         kept, scores = small[:, best[0], best[1]], scores[best]
@@ -173,7 +172,7 @@ class Proposer:
     def _best_plain(self) -> Array:
         n_zeros = np.arange(1, self._most_zeros + 1)[:, None]
         scores = self._regression.deviances()[:, :, self.orders]
-        scores += penalty(self.orders + n_zeros, self._counts[:, :, None])
+        scores += self.records.charge(self.orders + n_zeros, self._rows[:, None, None])
         scores = np.where(n_zeros > self.orders, np.inf, scores).reshape(len(scores), -1)
         row, column = np.divmod(scores.argmin(axis=1), len(self.orders))
         return np.array([self.orders[column], row + 1, np.isfinite(scores.min(axis=1))])[:, :, None]

@@ -7,10 +7,11 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._realization.filter import extend_covariances
-from skcee._signals.burg import autoregression
-from skcee._signals.covariances import Standardized, default_max_order, estimates_from, summarise
+from skcee._selection.criterion import penalty
+from skcee._signals.covariances import Standardized, default_max_order, estimate_lags, summarise
 from skcee._signals.gappy_likelihood import GappyLikelihood
 from skcee._signals.likelihood import CompleteLikelihood, Likelihood, LongLikelihood
+from skcee._signals.trials import TrialLikelihood
 from skcee._stacks import groups_of
 
 # Past this length the likelihood comes from the lags below, and the data are read only once.
@@ -60,13 +61,14 @@ class Records:
     """
 
     def __init__(self, series: Standardized, kind: Kind, method: str) -> None:
+        if series.pieces is not None:  # No lag crosses from one record to the next.
+            last_lag = max(kind.top_order, min(kind.last_lag, 2 * series.longest // 3))
+            is_long = kind.is_long and last_lag == kind.last_lag
+            kind = kind._replace(last_lag=last_lag, is_long=is_long)
         self.kind, self.n_observed = kind, series.n_observed
         summary = summarise(series, kind.last_lag)
-        pilot = matched = autoregression(summary.products, "burg")
-        if method != "burg":
-            matched = autoregression(summary.products, method)
-
-        self.estimates = estimates_from(series, summary, matched)
+        matched, self.estimates = estimate_lags(series, summary, method)
+        pilot = matched if method == "burg" else estimate_lags(series, summary, "burg")[0]
         self.correlations, self.reflections = matched.correlations, matched.reflections
         errors = matched.errors[:, : kind.top_order + 1]
         self.ar_deviances = self.n_observed[:, None] * np.log(errors)
@@ -75,6 +77,8 @@ class Records:
         self.completed = summary.completed[:, :_LONG_RECORD]
         self.lengths = np.minimum(series.length, _LONG_RECORD)
 
+        # A long record is judged on its lags, in which filled gaps pass for real values.
+        self._luck = summary.luck[:, 1] if kind.is_long else np.ones(len(summary.luck))
         self.likelihood: Likelihood
         if kind.is_long:
             last_lag = max(kind.last_lag, _LONG_RECORD_LAGS)
@@ -83,4 +87,11 @@ class Records:
         else:
             unit = series.values * (series.scale / np.sqrt(self.estimates.variance))[:, None]
             form = GappyLikelihood if kind.has_gaps else CompleteLikelihood
-            self.likelihood = form(unit, series.length)
+            if series.pieces is None:
+                self.likelihood = form(unit, series.length)
+            else:
+                self.likelihood = TrialLikelihood(unit[0], series.pieces)
+
+    def charge(self, n_parameters: Array, rows: Array) -> Array:
+        """Return the penalty of models of the series ``rows``; the two arguments broadcast."""
+        return penalty(n_parameters, self.n_observed[rows]) * self._luck[rows]

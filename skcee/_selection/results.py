@@ -9,8 +9,9 @@ from skcee._common import Array
 from skcee._signals.covariances import Estimates
 from skcee._signals.predictor import Group, Predictor, stationary_prior
 from skcee._signals.stretches import Filters
-from skcee._signals.whiteness import Diagnostics, ljung_box
-from skcee._stacks import concatenate, groups_of
+from skcee._signals.trials import run_over
+from skcee._signals.whiteness import Diagnostics
+from skcee._stacks import concatenate, groups_of, take
 
 
 class Fits(NamedTuple):
@@ -66,14 +67,22 @@ class Panel(NamedTuple):
     searched: bool
 
     @classmethod
-    def of(cls, fits: Fits, trials: Trials, X: Array, searched: bool) -> "Panel":
-        """Run the models over their data, which are then no longer needed."""
-        found = Predictor(fits.groups()).run(X, "white", "log_likelihood")
-        counts = X.shape[1] - np.isnan(X).sum(axis=1)
-        test = ljung_box(found.white, fits.n_parameters)
-        return cls(
-            fits, trials, Diagnostics(counts, found.log_likelihood, *test), found.after, searched
-        )
+    def of(cls, fits: Fits, trials: Trials, X: Array, searched: bool) -> tuple["Panel", Array]:
+        """Run the models over their data, which are then no longer needed; give the innovations."""
+        predictor = Predictor(fits.groups())
+        found = run_over(predictor, X, "white", "log_likelihood")
+        diagnostics = Diagnostics.of(found, fits.n_parameters)
+        return cls(fits, trials, diagnostics, found.after or predictor, searched), found.white
+
+    def take(self, rows: Array) -> "Panel":
+        """Return some of the series, in the order given."""
+        places = np.full(len(self.fits.mean), -1)
+        places[rows] = np.arange(len(rows))
+        owners = places[self.trials.series]
+        kept = np.argsort(owners, kind="stable")[(owners < 0).sum() :]
+        trials = take(self.trials._replace(series=owners), kept)
+        fits, diagnostics = take(self.fits, rows), take(self.diagnostics, rows)
+        return Panel(fits, trials, diagnostics, self.predictor.take(rows), self.searched)
 
     @classmethod
     def joined(cls, panels: Sequence["Panel"]) -> "Panel":

@@ -7,7 +7,6 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._selection.candidates import Batch, Structures, solve_batches
-from skcee._selection.criterion import penalty
 from skcee._selection.proposals import Proposer
 from skcee._selection.record import Records
 from skcee._selection.refinement import refine
@@ -37,7 +36,7 @@ def fit_structures(records: Records, structures: Structures) -> Candidates:
 
 def _fit(records: Records, structures: Structures, sigma: Array, *, compete: bool) -> Candidates:
     series, counts = structures.series, records.n_observed[structures.series]
-    charges, totals = penalty(structures.n_parameters, counts), np.empty(len(sigma))
+    charges, totals = records.charge(structures.n_parameters, series), np.empty(len(sigma))
     batches = list(solve_batches(records, structures, sigma))
     for rows, batch in batches:
         totals[rows] = charges[rows] + batch.deviance

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from skcee._common import Array
 from skcee._signals.covariances import default_max_order
 
@@ -45,11 +47,11 @@ class Specification(NamedTuple):
         least = max(self.lowest_order + 1, 3 if self.order is None else 2)
         return max(least, 3) + 3 if self.cross_validate else least
 
-    def top_order(self, n_observed: int) -> int:
-        """Return the highest order that a search may try."""
+    def top_order(self, n_observed: int, longest: float = np.inf) -> int:
+        """Return the highest order that a search may try, given the ``longest`` record."""
         if self.order is not None:
             return self.order
         top = default_max_order(n_observed)
         if self.max_order is not None:
             top = min(self.max_order, n_observed // 2)
-        return max(top, self.lowest_order)
+        return max(int(min(top, longest / 2)), self.lowest_order)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from skcee._common import Array
 from skcee._signals.lag_products import LagProducts
@@ -33,10 +34,13 @@ def autoregression(products: LagProducts, method: str) -> Autoregression:
     edges = products.edges / np.sqrt(products.sums[:, :1, None])
     if method == "biased":
         edges = edges[:, :0]  # Burg's method on a record padded with zeros.
-    fit = _recursion(sums, edges, 0.0)
+    lengths = products.lengths if edges.size else None
+    fit = _recursion(sums, edges, 0.0, lengths)
     floor = _FIRST_NOISE_FLOOR
     while (singular := np.flatnonzero(~_is_resolved(fit))).size:
-        for field, repaired in zip(fit, _recursion(sums[singular], edges[singular], floor)):
+        for field, repaired in zip(
+            fit, _recursion(sums[singular], edges[singular], floor, lengths)
+        ):
             field[singular] = repaired
         floor *= 10
         if floor > 1e3:
@@ -49,11 +53,12 @@ def _is_resolved(fit: Autoregression) -> Array:
         return fit.errors.min(axis=1) > _LEAST_RESOLVED * (fit.polynomial**2).sum(axis=1)
 
 
-def _recursion(sums: Array, edges: Array, floor: float) -> Autoregression:
+def _recursion(sums: Array, edges: Array, floor: float, lengths: Array | None) -> Autoregression:
     """Run Burg's recursion without the data.
 
     At order m it minimises a′Φa, where Φ is twice the Toeplitz matrix of the lag sums less the
-    products that reach over an edge. Only Φa and the first row of Φ are carried along.
+    products that reach over an edge. Only Φa and the first row of Φ are carried along. A record
+    among several has no products left once m passes its entry in ``lengths``.
     """
     count, size = sums.shape
     rows = np.zeros((count, 4, size))  # a, e₀, Φa, Φe₀
@@ -62,13 +67,15 @@ def _recursion(sums: Array, edges: Array, floor: float) -> Autoregression:
     rows[:, 2:, 0] = 2 * (sums[:, :1] + floor)
     a = rows[:, 0, :, None]
     # Kept reversed, so that the newest values come first in each slice below.
-    backward_edges = np.ascontiguousarray(edges[:, :, ::-1])
+    backward_edges = edges[:, :, ::-1].copy()
     edge_columns = backward_edges.transpose(0, 2, 1)
     backward_lags = np.zeros((count, 1, size))
     backward_lags[:, :, -1] = 1
     reflections = np.zeros((count, 1, size))
     with np.errstate(all="ignore"):
         for m in range(1, size):
+            if lengths is not None:
+                backward_edges[:, lengths == m - 1] = 0
             old, products = a[:, :m], rows[:, 2:, :m]
             products -= rows[:, :2, :m] @ edge_columns[:, -m:] @ backward_edges[:, :, -m:]
             np.matmul(rows[:, 3:, m:0:-1], old, out=rows[:, 2:3, m : m + 1])
@@ -80,3 +87,14 @@ def _recursion(sums: Array, edges: Array, floor: float) -> Autoregression:
         errors = np.cumprod(1 - reflections[:, 0] ** 2, axis=1)
     correlations, floors = backward_lags[:, 0, ::-1].copy(), np.full(count, floor)
     return Autoregression(correlations, rows[:, 0], -reflections[:, 0, 1:], errors, floors)
+
+
+def error_variances(correlations: Array) -> Array:
+    """Return the prediction error variance at each order, by Schur's recursion on one sequence."""
+    forward, backward, errors = correlations[1:].copy(), correlations[:-1].copy(), [1.0]
+    for m in range(len(forward)):
+        ahead, behind = forward[m:], backward[: len(forward) - m]
+        k = min(max(ahead.item(0) / behind.item(0), -0.999), 0.999)
+        blas.drotm(ahead, behind, (0.0, 0.0, -k, -k, 0.0), overwrite_x=True, overwrite_y=True)
+        errors.append(errors[-1] * (1 - k * k))
+    return np.array(errors)

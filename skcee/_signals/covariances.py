@@ -17,7 +17,8 @@ class Standardized(NamedTuple):
     """Series as ``mean + scale * values``, one a row.
 
     Each row of ``values`` starts at its series' first observed sample, and holds zeros from its
-    ``length`` on. Gaps inside it are NaN.
+    ``length`` on. Gaps inside it are NaN. One series may be several records end to end, of the
+    lengths ``pieces``.
     """
 
     values: Array
@@ -26,13 +27,24 @@ class Standardized(NamedTuple):
     scale: Array
     n_observed: Array
     is_constant: Array
+    pieces: Array | None = None
+
+    @property
+    def n_pieces(self) -> int:
+        """The number of records."""
+        return 1 if self.pieces is None else len(self.pieces)
+
+    @property
+    def longest(self) -> int:
+        """The length of the longest record."""
+        return int((self.length if self.pieces is None else self.pieces).max())
 
     def take(self, rows: Array) -> "Standardized":
         """Return some of the series, given in increasing order."""
         if len(rows) == len(self.values):
             return self
         values = self.values[rows, : self.length[rows].max()]
-        return Standardized(values, *(field[rows] for field in self[1:]))
+        return Standardized(values, *(field[rows] for field in self[1:-1]))
 
 
 class Estimates(NamedTuple):
@@ -90,7 +102,14 @@ def check_reach(reach: Array) -> None:
 
 
 def standardize(X: Array, center: bool) -> Standardized:
-    """Scale each row, which has at least one observed sample, to unit power."""
+    """Scale each row, which has at least one observed sample, to unit power.
+
+    X is (B, T), or (R, 1, T) for the records of one series.
+    """
+    if X.ndim == 3:
+        records = [x[observed_span(x)] for x in X[:, 0] if not np.isnan(x).all()]
+        pieces = np.array([len(x) for x in records])
+        return standardize(np.concatenate(records)[None], center)._replace(pieces=pieces)
     low, high = X.min(axis=1), X.max(axis=1)
     lengths = counts = np.full(len(X), X.shape[1])
     gaps = is_observed = None
@@ -153,6 +172,7 @@ class Summary(NamedTuple):
     completed: Array
     products: LagProducts
     unsettled: Array
+    luck: Array
 
 
 def summarise(series: Standardized, last_lag: int, *, longest_model: bool = False) -> Summary:
@@ -163,33 +183,38 @@ def summarise(series: Standardized, last_lag: int, *, longest_model: bool = Fals
     """
     gappy = np.flatnonzero(series.n_observed < series.length)
     completed = np.nan_to_num(series.values) if gappy.size else series.values
-    products, unsettled = (
-        LagProducts.of(completed, last_lag, series.length),
-        np.zeros(len(completed)),
-    )
+    unsettled, luck = np.zeros(len(completed)), np.ones((len(completed), 2))
+    if series.pieces is None:
+        products = LagProducts.of(completed, last_lag, series.length)
+    else:
+        products = LagProducts.pooled(completed[0], last_lag, series.pieces)
     for row in gappy[~series.is_constant[gappy]]:
         length, longest = series.length[row], default_max_order(series.n_observed[row])
-        done = complete(series.values[row, :length], max(last_lag, longest * longest_model))
-        completed[row, :length], unsettled[row] = done.values, done.unsettled
-        for whole, part in zip(products, done.products):
+        if series.pieces is not None:
+            longest = min(longest, series.longest // 2)
+        reach = max(last_lag, longest * longest_model)
+        done = complete(series.values[row, :length], reach, series.pieces)
+        completed[row, :length], unsettled[row], luck[row] = done.values, *done[2:]
+        for whole, part in zip(products[:2], done.products):
             whole[row] = part[0, ..., : last_lag + 1]
     products.sums[series.is_constant, 0] = series.length[series.is_constant]
-    return Summary(completed, products, unsettled)
+    return Summary(completed, products, unsettled, luck)
 
 
-def estimates_from(series: Standardized, summary: Summary, fit: Autoregression) -> Estimates:
-    """Put autoregressions back into the units of their series."""
+def estimate_lags(
+    series: Standardized, summary: Summary, method: str
+) -> tuple[Autoregression, Estimates]:
+    """Fit autoregressions to a summary, and put their lags into the units of their series."""
+    fit = autoregression(summary.products, method)
     power = summary.products.sums[:, 0] / series.length * (1 + fit.noise_floor)
-    variance = power * series.scale**2
-    return Estimates(
-        variance, fit.correlations, series.is_constant, fit.noise_floor, summary.unsettled
-    )
+    shortfalls = series.is_constant, fit.noise_floor, summary.unsettled
+    return fit, Estimates(power * series.scale**2, fit.correlations, *shortfalls)
 
 
 def estimate_stack(series: Standardized, order: int, method: str) -> Estimates:
     """Estimate c₀ … cₙ for many series in one recursion."""
     summary = summarise(series, order, longest_model=True)
-    return estimates_from(series, summary, autoregression(summary.products, method))
+    return estimate_lags(series, summary, method)[1]
 
 
 def estimate_covariances(

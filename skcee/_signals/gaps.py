@@ -4,6 +4,8 @@ A long autoregression stands in for the process. The E step finds the lag produc
 complete record is expected to have; the M step is the estimator used for complete records.
 """
 
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,21 +26,31 @@ SETTLED_CHANGE = 0.05
 
 
 class Completion(NamedTuple):
-    """A record's expected values and lag products; ``unsettled`` is 0 once EM has converged."""
+    """A record's expected values and lag products; ``unsettled`` is 0 once EM has converged.
+
+    Fitted to those, a needless parameter gains ``luck`` times what it would on real values: at
+    the usual frequency, and at the worst one.
+    """
 
     values: Array
     products: LagProducts
     unsettled: float
+    luck: Array
 
 
-def complete(x: Array, last_lag: int) -> Completion:
-    """Estimate the lag products of a zero-mean record in which NaN marks any gaps."""
-    missing = np.flatnonzero(np.isnan(x))
-    if not missing.size:
-        return Completion(x, LagProducts.of(x[None], last_lag), 0.0)
-    n_observed = len(x) - len(missing)
-    zero_filled, pattern = np.nan_to_num(x), GapPattern(missing, len(x), last_lag)
-    products = LagProducts.of(zero_filled[None], last_lag)
+def complete(x: Array, last_lag: int, pieces: Array | None = None) -> Completion:
+    """Estimate the lag products of a zero-mean record in which NaN marks the gaps.
+
+    With ``pieces``, x is independent records of those lengths, end to end.
+    """
+    n_observed, zero_filled = len(x) - int(np.isnan(x).sum()), np.nan_to_num(x)
+    cuts = [0, *(np.cumsum([len(x)] if pieces is None else pieces)).tolist()]
+    patterns = {
+        (start, stop): GapPattern(missing, stop - start, min(last_lag, stop - start - 1))
+        for start, stop in pairwise(cuts)
+        if (missing := np.flatnonzero(np.isnan(x[start:stop]))).size
+    }
+    products = LagProducts.pooled(zero_filled, last_lag, pieces)
     products.sums[0] *= len(x) / n_observed
     previous, last_step = np.ones(last_lag + 1), np.inf
     order, floor, mixer = 0, 0.0, _Mixer(last_lag)
@@ -55,18 +67,42 @@ def complete(x: Array, last_lag: int) -> Completion:
         reflections = fit.reflections[0, :order]
         if len(x) > _LONG_RECORD:
             reflections, variance = mixer.next(reflections, variance)
-        a = padded(step_up(reflections), last_lag + 1)
-        values, uncertainty = pattern.expect(zero_filled, a)
-        products = LagProducts.of(values[None], last_lag)
+        values, uncertainty = _expect(zero_filled, patterns, reflections, last_lag)
+        products = LagProducts.pooled(values, last_lag, pieces)
         products.sums[0] += variance * uncertainty
 
         current = np.r_[fit.reflections[0], np.log(variance) / np.sqrt(2)]
         step = float(np.linalg.norm(current - previous))
         to_come = change_to_come(step, last_step, n_observed)
         if to_come < SETTLED_CHANGE * max(1, len(x) / _LONG_RECORD):
-            return Completion(values, products, 0.0)
+            to_come = 0.0
+            break
         previous, last_step = current, step
-    return Completion(values, products, to_come)
+    return Completion(values, products, to_come, _luck(step_up(reflections), uncertainty / len(x)))
+
+
+def _luck(a: Array, unseen: Array) -> Array:
+    """Return the median and the most of one over the share of information that the gaps leave.
+
+    ``unseen`` are the lags of the filled values' errors, over ρ². In a notch they are most of the
+    spectrum.
+    """
+    size = 8 * len(unseen)
+    spectrum = 2 * np.fft.rfft(unseen, size).real - unseen[0]
+    luck = (1 - (spectrum * np.abs(np.fft.rfft(a, size)) ** 2).clip(0, 0.95)) ** -2
+    return np.array([np.median(luck), luck.max()])
+
+
+def _expect(
+    zero_filled: Array, patterns: dict[tuple[int, int], "GapPattern"], reflections: Array, last: int
+) -> tuple[Array, Array]:
+    """Take the E step on each record. A short one sees only the model's first reflections."""
+    values, uncertainty = zero_filled.copy(), np.zeros(last + 1)
+    polynomial = cache(lambda order: padded(step_up(reflections[:order]), order + 1))
+    for (start, stop), pattern in patterns.items():
+        values[start:stop], sums = pattern.expect(values[start:stop], polynomial(pattern.order))
+        uncertainty[: len(sums)] += sums / np.prod(1 - reflections[pattern.order :] ** 2)
+    return values, uncertainty
 
 
 def change_to_come(step: float, last_step: float, n_observed: int) -> float:

@@ -7,6 +7,7 @@ from scipy import fft
 
 from skcee._common import Array
 from skcee._realization.polynomials import padded
+from skcee._signals.recursions import ragged
 
 CHUNK = 1 << 16  # Samples handled at once, so that temporaries stay in the cache.
 _MOST_DIRECT_LAGS = 96  # Past this, transforms take less time than a dot product a lag.
@@ -16,11 +17,13 @@ _LONGEST_DOT = 8192  # A longer one would wake the workers of a threaded BLAS.
 class LagProducts(NamedTuple):
     """The sums Σ x[t] x[t+k] of a stack of records, and the samples at both ends.
 
-    ``edges[i, 0]`` starts record i and ``edges[i, 1]`` starts its reversal.
+    ``edges[i, 0]`` starts record i and ``edges[i, 1]`` starts its reversal. A series that is
+    pooled from several records has the edges of them all, and the ``lengths`` that go with those.
     """
 
     sums: Array
     edges: Array
+    lengths: Array | None = None
 
     @classmethod
     def of(cls, records: Array, last_lag: int, lengths: Array | None = None) -> "LagProducts":
@@ -34,6 +37,15 @@ class LagProducts(NamedTuple):
             back = lengths[:, None] - 1 - np.arange(size)
             edges[:, 1] = np.take_along_axis(records, np.maximum(back, 0), axis=1) * (back >= 0)
         return cls(lag_sums(records, last_lag), edges)
+
+    @classmethod
+    def pooled(cls, values: Array, last_lag: int, pieces: Array | None) -> "LagProducts":
+        """Summarise one series, whose values are records of the lengths ``pieces``, end to end."""
+        if pieces is None:
+            return cls.of(values[None], last_lag)
+        records = ragged(values[None], np.cumsum(pieces) - pieces, pieces, 0 * pieces)
+        sums, edges, _ = cls.of(records, last_lag, pieces)
+        return cls(sums.sum(axis=0)[None], edges.reshape(1, -1, last_lag + 1), pieces.repeat(2))
 
 
 def lag_sums(records: Array, last_lag: int) -> Array:

@@ -66,16 +66,16 @@ def profiled(count: Any, squares: Any, log_determinant: Any) -> tuple[Array, Arr
     return variance, np.where(np.isfinite(deviance), deviance, np.inf)
 
 
-def _delayed(x: Array, count: int) -> Array:
+def delayed(x: Array, count: int) -> Array:
     """Return the view ``D[c, k, t] = x[c, t − k]`` for k below ``count``."""
     length = x.shape[1]
     return windows(padded(x, length + count - 1, count - 1), length)[:, ::-1]
 
 
-def _error_jacobian(x_part: Array, error_part: Array, da: Array) -> Array:
+def error_jacobian(x_part: Array, error_part: Array, da: Array) -> Array:
     """Differentiate e = (a/σ) x in σ, with ``a`` following, from x/σ and e/σ: (C, q, T)."""
-    jacobian = da.transpose(0, 2, 1) @ _delayed(x_part, da.shape[1]).copy()
-    jacobian -= _delayed(error_part, da.shape[2] + 1)[:, 1:]
+    jacobian = da.transpose(0, 2, 1) @ delayed(x_part, da.shape[1]).copy()
+    jacobian -= delayed(error_part, da.shape[2] + 1)[:, 1:]
     return jacobian
 
 
@@ -110,7 +110,7 @@ class CompleteLikelihood:
                 # The determinant is left out: its slope is O(1) beside the errors' O(√N).
                 i = chosen[part]
                 error_part = divide(errors[i], models.take(i).short_sigma)
-                jacobian = _error_jacobian(x_part[i], error_part, da[part])
+                jacobian = error_jacobian(x_part[i], error_part, da[part])
                 if self.inside is not None:
                     jacobian *= self.inside[rows[i], None]
                 reach = self._reach(rows[i], response[i], da.shape[1] - 1)
@@ -151,7 +151,7 @@ class CompleteLikelihood:
         if response.shape[1] > _SHORT_RECORD:
             alive = np.flatnonzero(np.abs(response).max(axis=0) > 1e-15)
             response = response[:, : int(alive.max(initial=0)) + 1 + n]
-        reach = _delayed(response, n)
+        reach = delayed(response, n)
         if self.inside is None:
             return reach.copy()
         return reach * self.inside[rows, None, : reach.shape[2]]
@@ -178,7 +178,7 @@ class LongLikelihood:
         def derivatives(chosen: Array, da: Array) -> tuple[Array, Array]:
             inputs = np.array([padded(np.ones((len(chosen), 1)), self.n_lags), whitener[chosen]])
             x_part, error_part = divide(inputs, models.take(chosen).short_sigma)
-            jacobian, weight = _error_jacobian(x_part, error_part, da), 2 / variance[chosen, None]
+            jacobian, weight = error_jacobian(x_part, error_part, da), 2 / variance[chosen, None]
             curvature = jacobian @ self._weighted(rows[chosen], jacobian).transpose(0, 2, 1)
             return weight * apply(jacobian, weighted[chosen]), weight[:, None] * curvature
 

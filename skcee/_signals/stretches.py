@@ -147,8 +147,8 @@ class Filters:
         if not is_stepped.any():
             found = self._apply(kalman.run_observed, rows, x, lengths, state, colour)
         if found is None and (is_stepped.all() or len(rows) == 1):
-            is_small = self.order <= _HIGHEST_STEPPED or x.shape[-1] <= _FEW_STEPS
-            form = run_steps if is_small else kalman.run_blocks
+            is_stack = self.order <= _HIGHEST_STEPPED < len(rows)  # Which shares each step.
+            form = run_steps if is_stack or x.shape[-1] <= _FEW_STEPS else kalman.run_blocks
             found = self._apply(form, rows, x, lengths, state, colour)
         if found is None:  # Each record must go the way that it would alone.
             every = np.arange(len(rows))

@@ -7,18 +7,40 @@ from scipy.special import chdtrc
 
 from skcee._common import Array
 from skcee._signals.lag_products import lag_sums
+from skcee._signals.predictor import Pass
+from skcee._signals.trials import end_to_end
 
 _FREE_LAGS = 20  # Beyond the parameters: the usual number of degrees of freedom.
 
 
 class Diagnostics(NamedTuple):
-    """How each model did on its training data."""
+    """How each model did on its training data.
+
+    ``spectrum_miss`` is in dB, and 0 unless plain. ``is_cut_short`` marks one that the search for
+    an order could not mend.
+    """
 
     n_observed: Array
     log_likelihood: Array
     ljung_box_lags: Array
     ljung_box_statistic: Array
     ljung_box_pvalue: Array
+    spectrum_miss: Array
+    is_cut_short: Array
+
+    @classmethod
+    def of(cls, found: Pass, n_parameters: Array) -> "Diagnostics":
+        """Test the innovations of a pass, over records too. The spectrum is left as matched."""
+        white, log_likelihood = found.white, found.log_likelihood
+        if white.ndim == 3:
+            white = end_to_end(white, int(n_parameters.max()) + _FREE_LAGS)
+            log_likelihood = log_likelihood.sum(axis=0)
+        counts, zeros = white.shape[1] - np.isnan(white).sum(axis=1), np.zeros(len(white))
+        return cls(counts, log_likelihood, *ljung_box(white, n_parameters), zeros, zeros > 0)
+
+    def columns(self) -> dict[str, Array]:
+        """Return those that a summary shows."""
+        return dict(zip(self._fields[:-1], self))
 
 
 def autocorrelations(innovations: Array, last_lag: int) -> tuple[Array, Array]:

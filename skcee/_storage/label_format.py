@@ -18,6 +18,7 @@ def encode_labels(labels: Labels, strict: bool) -> dict[str, Any]:
     layout, timeline, names = labels
     return {
         "is_1d": layout.is_1d,
+        "from_records": layout.has_records,
         "labels": encode(layout.labels, strict=strict),
         "feature_names": names,
         "last_row": encode(timeline.last, strict=strict),
@@ -58,7 +59,9 @@ def decode_labels(data: dict[str, Any], n_columns: int) -> Labels:
         timeline = timeline._replace(step=_checked(_STEPS[name](*decode(fields))))
         if not timeline.stands_at_last():
             raise ValueError("the time step does not lead on from last_row")
-    return Labels(Layout(is_1d, labels, names if labels is None else None), timeline, names)
+    has_records = typed(data["from_records"], bool, "from_records")
+    layout = Layout(is_1d, labels, names if labels is None else None, has_records)
+    return Labels(layout, timeline, names)
 
 
 def _checked(step: Step) -> Step:

@@ -26,7 +26,14 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_2(fitted: dict[str, Any], name: str) -> dict[str, Any]:
     """Give what version 3 added the values that leave every result as it was."""
-    return {**fitted, "is_numbered": False, "recent_rows": None}
+    fitted = {**fitted, "is_numbered": False, "recent_rows": None, "from_records": False}
+    unmeasured = [{"float": "nan"}, False]  # The spectrum's miss, and whether it gave a warning.
+    if name == "CovarianceExtensionFilter":
+        series = fitted["series"]
+        fitted["series"] = [{**s, "diagnostics": s["diagnostics"] + unmeasured} for s in series]
+    elif name == "VectorCovarianceExtensionFilter":
+        fitted["diagnostics"] = [own + unmeasured for own in fitted["diagnostics"]]
+    return fitted
 
 
 def _from_version_1(fitted: dict[str, Any]) -> dict[str, Any]:

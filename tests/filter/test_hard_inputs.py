@@ -197,7 +197,7 @@ def test_a_column_that_is_not_real_numbers(column, cause):
         (np.c_[RECORD, 1j * RECORD], "Column 1 holds complex"),
         ([[1, "a"], [2, "b"], [3, "c"]], "Column 1 holds text"),
         ([[1, 2], [3]], "differ in length"),
-        (np.ones((5, 2, 2)), r"shape \(5, 2, 2\)"),
+        (np.ones((5, 2, 2, 2)), r"shape \(5, 2, 2, 2\)"),
         (RECORD[None], "transposing"),
     ],
 )

@@ -130,6 +130,7 @@ def test_units_and_offset_change_nothing(zeros, scale, offset):
 
 
 @pytest.mark.parametrize("max_order", [0, 3, 60])
+@pytest.mark.filterwarnings("ignore:.*Raise max_order from")
 def test_max_order_bounds_the_search(max_order):
     x = simulate(system([0.0], [0.0]), 3000)
     for t in range(50, len(x)):
