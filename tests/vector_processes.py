@@ -115,3 +115,23 @@ def excess_log_determinant(truth, numerator, denominator):
     response = filtered(denominator, numerator, impulse_response(truth, 2500))
     covariance = np.einsum("tik,tjk->ij", response, response)
     return np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(truth.noise_covariance)[1]
+
+
+NOTCH_FILTER = np.poly([*pair(0.95, 2.2), -0.9]).real
+LINKS = {"independent": [], "chain": [(0, 1), (1, 2)], "common driver": [(0, 1), (0, 2)]}
+
+
+def network(links, m=3, is_filtered=False):
+    """Return resonant channels with links of 0.35 at lag 1, perhaps all through one filter."""
+    first, second = -0.55 * np.eye(m), np.diag([0.8, 0.6, 0.5][:m])
+    for source, target in links:
+        first[target, source] = -0.35
+    sigma = NOTCH_FILTER if is_filtered else np.ones(1)
+    return VectorShapingFilter(sigma[:, None, None] * np.eye(m), monic(first, second), np.eye(m))
+
+
+def as_trials(X, length, spacing=0):
+    """Cut (N, m) into records (R, m, length), leaving ``spacing`` rows out between them."""
+    count = len(X) // (length + spacing)
+    whole = X[: count * (length + spacing)].reshape(count, length + spacing, -1)
+    return whole[:, :length].transpose(0, 2, 1).copy()

@@ -10,13 +10,15 @@ from skcee._base.estimator import Trained, read_training
 from skcee._base.parameters import specification
 from skcee._base.reports import joined_peaks
 from skcee._base.stationary import StationaryEstimator
-from skcee._common import Array, check_positive, public
+from skcee._common import Array, check_positive, check_size, public, warn
+from skcee._joint import direction
 from skcee._joint.fitting import JointFit
 from skcee._joint.format import decode_joint, encode_joint
 from skcee._joint.reports import fitted_attributes, search_table, summary_table
 from skcee._joint.training import fit_channels
 from skcee._realization.matrix.filter import VectorShapingFilter
-from skcee._realization.spectrum import band_angles, drawing_grid, peak_table
+from skcee._realization.matrix.moments import cholesky_pair
+from skcee._realization.spectrum import band_angles, drawing_grid, frequency_grid, peak_table
 
 
 @public
@@ -219,6 +221,119 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         )
         amplitudes = np.sqrt(np.einsum("iif->if", density).real)
         return grid, np.minimum((np.abs(density) / amplitudes / amplitudes[:, None]) ** 2, 1)
+
+    def granger_causality(self) -> pd.DataFrame:
+        """Measure how far each channel's past helps to predict each other, given all the rest.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ordered pair of ``source`` and ``target``. ``strength`` is Geweke's: the
+            log of the target's error variance without the source, over that with it. ``pvalue``
+            is from an F test in a long autoregression, and is not corrected for the number of
+            pairs.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> model.granger_causality()[["source", "target", "strength"]].round(1)
+           source  target  strength
+        0       0       1       1.6
+        1       1       0       0.0
+        """
+        fit, labels = self._fitted
+        m, pvalues = self.n_features_in_, fit.pvalues
+        source, target = np.nonzero(~np.eye(m, dtype=bool))
+        if pvalues is None:
+            warn("The model was saved by release 0.2, so its p-values are NaN. Refit to get them.")
+            pvalues = np.full((m, m), np.nan)
+        elif np.isnan(pvalues[source, target]).any():
+            warn("The data are too few to test a link, so the p-values are NaN. Give more rows.")
+        names = labels.layout.columns or list(range(m))
+        columns = {
+            "source": [names[i] for i in source],
+            "target": [names[i] for i in target],
+            "strength": direction.strengths(fit.filter._model)[source, target],
+            "pvalue": pvalues[source, target],
+        }
+        return pd.DataFrame(columns)
+
+    def directed_spectrum(
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        kind: str = "granger",
+        fs: float = 1.0,
+        n_points: int = 513,
+    ) -> tuple[Array, Array]:
+        """Return the influence of each channel on each other by frequency, given all the rest.
+
+        Parameters
+        ----------
+        frequencies : array-like, optional
+            In the units of ``fs``. By default ``n_points`` from 0 to ``fs / 2``.
+        kind : {"granger", "pdc"}, default="granger"
+            Geweke's measure, whose mean is as a rule the ``strength`` of
+            :meth:`granger_causality`; or the modulus of the generalised partial directed
+            coherence, from 0 to 1. Neither depends on the channels' units.
+        fs : float, default=1.0
+        n_points : int, default=513
+
+        Returns
+        -------
+        frequencies : ndarray of shape (n_frequencies,)
+        values : ndarray of shape (m, m, n_frequencies)
+            At ``[source, target]``, with zeros on the diagonal.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> model.directed_spectrum()[1].mean(axis=2).round(1)
+        array([[0. , 1.6],
+               [0. , 0. ]])
+        """
+        model, fs = self._filter._model, check_positive(fs, "fs")
+        if not isinstance(kind, str) or kind not in ("granger", "pdc"):
+            raise ValueError(f"kind must be 'granger' or 'pdc'; got {kind!r}.")
+        grid = frequency_grid(frequencies, n_points, 0, fs / 2, model.Q.size)
+        measure = (
+            direction.partial_directed_coherence if kind == "pdc" else direction.granger_spectrum
+        )
+        return grid, measure(model, 2 * np.pi * (grid / fs))
+
+    def impulse_response(self, steps: int, *, orthogonal: bool = False) -> Array:
+        """Return how every channel responds to an innovation in each.
+
+        Parameters
+        ----------
+        steps : int
+        orthogonal : bool, default=False
+            Use shocks of one standard deviation, made uncorrelated in the order of the channels
+            by the Cholesky factor of Q.
+
+        Returns
+        -------
+        ndarray of shape (steps + 1, m, m)
+            At ``[step, responding channel, shocked channel]``, as statsmodels' ``irfs``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> lead, noise = np.random.default_rng(0).standard_normal((2, 2000))
+        >>> model = VectorCovarianceExtensionFilter().fit(np.c_[lead, 2 * np.roll(lead, 1) + noise])
+        >>> model.impulse_response(2)[:, 1, 0].round(1).tolist()
+        [0.0, 2.0, 0.0]
+        """
+        model = self._filter._model
+        responses = direction.impulse_responses(model, check_size(steps, "steps", 0, model.Q.size))
+        return responses @ cholesky_pair(model.Q)[0] if orthogonal else responses
 
     def spectral_peaks(self, *, fs: float = 1.0) -> pd.DataFrame:
         """Return the peaks of each channel's spectrum, found on the model itself.

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from skcee._joint.fitting import JointFit, Shortfalls, VectorTrial
 from skcee._joint.predictor import Dynamics, VectorPredictor, VectorState
 from skcee._joint.proposals import Structure
@@ -28,6 +30,7 @@ def encode_joint(fit: JointFit) -> dict[str, Any]:
         "diagnostics": [
             encode_diagnostics(fit.diagnostics, i) for i in range(len(predictor.level))
         ],
+        "pvalues": None if fit.pvalues is None else encode(fit.pvalues.tolist(), strict=True),
         "candidates": [encode([*t.structure, t.score, t.failure], strict=True) for t in fit.trials],
     }
 
@@ -58,9 +61,16 @@ def decode_joint(data: dict[str, Any]) -> JointFit:
     trials = [
         _decode_trial(*decode(item)) for item in typed(data["candidates"], list, "candidates")
     ]
-    return JointFit(model, lags, shortfalls, trials, diagnostics, predictor)
+    pvalues = None if data["pvalues"] is None else np.array(decode(data["pvalues"]), float)
+    if pvalues is not None and (pvalues.shape != (m, m) or (np.abs(pvalues - 0.5) > 0.5).any()):
+        raise ValueError("the p-values are not one a pair, from 0 to 1")
+    return JointFit(model, lags, shortfalls, trials, diagnostics, predictor, pvalues)
 
 
-def _decode_trial(family: Any, order: Any, degree: Any, score: Any, failure: Any) -> VectorTrial:
-    structure = Structure(str(family), whole(order, "order"), whole(degree, "degree"))
+def _decode_trial(
+    family: Any, order: Any, degree: Any, n_free: Any, score: Any, failure: Any
+) -> VectorTrial:
+    structure = Structure(
+        str(family), whole(order, "order"), whole(degree, "degree"), whole(n_free, "count")
+    )
     return VectorTrial(structure, float(score), str(failure))

@@ -29,20 +29,25 @@ class VectorCompletion(NamedTuple):
     values: Array
     unseen: Array | None
     unsettled: float
-    pattern: "ChannelGaps | None"
+    pattern: "RecordGaps | None"
 
 
-def complete_channels(y: Array, last_lag: int) -> VectorCompletion:
-    """Fill in zero-mean channels of unit variance, (N, m), in which NaN marks any gaps."""
+def complete_channels(y: Array, lengths: Array, last_lag: int) -> VectorCompletion:
+    """Fill in zero-mean channels of unit variance, (R, T, m), in which NaN marks any gaps."""
     is_missing = np.isnan(y)
     if not is_missing.any():
         return VectorCompletion(y, None, 0.0, None)
-    m, n_rows = y.shape[1], int((~is_missing).sum() / y.shape[1])
-    zero_filled, pattern = np.nan_to_num(y), ChannelGaps(is_missing, last_lag)
-    values, unseen = zero_filled, lengthened(np.diag(is_missing.sum(axis=0))[None], last_lag + 1)
+    m, n_rows = y.shape[2], int(lengths.sum() - is_missing.sum() / y.shape[2])
+    zero_filled, pattern = np.nan_to_num(y), RecordGaps(is_missing, lengths, last_lag)
+    values, unseen = (
+        zero_filled,
+        lengthened(np.diag(is_missing.sum(axis=(0, 1)))[None], last_lag + 1),
+    )
     order, floor, previous, last_step = last_lag, 0.0, None, np.inf
     for iteration in range(_MAX_ITERATIONS):
-        fit = fit_lattice(values, min(last_lag, 2 * order + _ORDERS_AHEAD), "burg", unseen, floor)
+        fit = fit_lattice(
+            values, lengths, min(last_lag, 2 * order + _ORDERS_AHEAD), "burg", unseen, floor
+        )
         best, floor = fit.best_order(n_rows, _CHARGE), fit.noise_floor
         # An order that came and went would keep EM cycling.
         order = best if iteration < _FREE_ITERATIONS else max(order, best)
@@ -61,6 +66,32 @@ def _distance(previous: Array, fit: Lattice, order: int) -> float:
     change = side_by_side(lengthened(previous, size) - lengthened(fit.forward[order], size))
     lags = lengthened(fit.lags[:size], size)
     return float(np.sqrt(abs(((change @ block_toeplitz(lags)) * change).sum())))
+
+
+class RecordGaps:
+    """The missing entries of independent records."""
+
+    def __init__(self, is_missing: Array, lengths: Array, last_lag: int) -> None:
+        self.is_missing, self.lengths, self.last_lag = is_missing, lengths, last_lag
+        self._by_reach: dict[int, dict[int, ChannelGaps]] = {}
+
+    def expect(self, zero_filled: Array, fit: Lattice, order: int) -> tuple[Array, Array]:
+        """Return the records filled in, and the sums by lag of their errors' covariances.
+
+        The sums stop a little past the order, where the covariances have all but died out.
+        """
+        reach = min(self.last_lag, _ORDERS_AHEAD * (-(-2 * order // _ORDERS_AHEAD) + 1))
+        if reach not in self._by_reach:
+            gappy = np.flatnonzero(self.is_missing.any(axis=(1, 2))).tolist()
+            self._by_reach = {
+                reach: {i: ChannelGaps(self.is_missing[i, : self.lengths[i]], reach) for i in gappy}
+            }
+        values, unseen = zero_filled.copy(), np.zeros((self.last_lag + 1, *fit.lags.shape[1:]))
+        for i, gaps in self._by_reach[reach].items():
+            own = values[i, : self.lengths[i]]
+            own[:], sums = gaps.expect(own, fit, min(order, len(own) - 1))
+            unseen[: reach + 1] += sums
+        return values, unseen
 
 
 class ChannelGaps:

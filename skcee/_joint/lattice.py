@@ -41,16 +41,22 @@ class Lattice(NamedTuple):
 
 
 def fit_lattice(
-    y: Array, order: int, method: str = "burg", unseen: Array | None = None, floor: float = 0.0
+    y: Array,
+    lengths: Array,
+    order: int,
+    method: str = "burg",
+    unseen: Array | None = None,
+    floor: float = 0.0,
 ) -> Lattice:
     """Estimate the lags of channels of about unit variance, with noise of at least ``floor``.
 
-    ``unseen`` is what the errors of filled-in values are expected to add to each sum of products.
-    White noise is added only where the lags would be singular.
+    y is (R, T, m), with zeros past each record's length. ``unseen`` is what the errors of
+    filled-in values are expected to add to each sum of products. White noise is added only where
+    the lags would be singular.
     """
     for noise in (level for level in NOISE_FLOORS if level >= floor):
         try:
-            return _recursion(y, order, method, unseen, noise)
+            return _recursion(y, lengths, order, method, unseen, noise)
         except np.linalg.LinAlgError:
             continue
     raise FloatingPointError("The channels' products are not finite. Rescale the series.")
@@ -59,23 +65,35 @@ def fit_lattice(
 def lattice_of(lags: Array) -> Lattice:
     """Return Whittle's autoregressions: the recursion on the sums that known lags would give."""
     length = len(lags) + 1
-    return fit_lattice(np.zeros((length, lags.shape[1])), len(lags) - 1, "burg", length * lags)
+    return fit_lattice(
+        np.zeros((1, length, lags.shape[1])),
+        np.array([length]),
+        len(lags) - 1,
+        "burg",
+        length * lags,
+    )
 
 
-def _recursion(y: Array, order: int, method: str, unseen: Array | None, floor: float) -> Lattice:
-    (length, m), identity = y.shape, np.eye(y.shape[1])
+def _recursion(
+    y: Array, lengths: Array, order: int, method: str, unseen: Array | None, floor: float
+) -> Lattice:
+    length, m = int(lengths.sum()), y.shape[2]
+    identity, flat = np.eye(m), y.reshape(-1, m)
     extra = np.zeros((order + 1, m, m)) if unseen is None else unseen[: order + 1].copy()
     extra[0] += floor * length * identity
     added = block_toeplitz(extra) if extra.any() else None
-    lags = lengthened((y.T @ y + extra[0])[None] / length, order + 1)
+    lags = lengthened((flat.T @ flat + extra[0])[None] / length, order + 1)
     W = V = cholesky_pair(lags[0])[1][None]
     forward, backward = [W], [V]
     if method == "biased":  # Burg's method on a record padded with zeros.
-        y = np.pad(y, ((order, order), (0, 0)))
-    f = b = W[0] @ y.T
+        y, lengths = np.pad(y, ((0, 0), (order, order), (0, 0))), lengths + 2 * order
+    f = b = (W[0] @ y.reshape(-1, m).T).reshape(m, len(y), -1)
 
     for k in range(1, order + 1):
-        errors = np.concatenate([f[:, 1:], b[:, :-1]])
+        errors = np.concatenate([f[..., 1:], b[..., :-1]])
+        if lengths.min() < y.shape[1]:
+            errors *= np.arange(k, y.shape[1]) < lengths[:, None]
+        errors = errors.reshape(2 * m, -1)
         # Both filters, as they act on (y[t] … y[t−k]).
         taps = np.vstack(
             [side_by_side(lengthened(W, k + 1)), side_by_side(lengthened(V, k + 1)[::-1])]
@@ -93,7 +111,7 @@ def _recursion(y: Array, order: int, method: str, unseen: Array | None, floor: f
         lags[k] = np.linalg.solve(W[0], np.linalg.solve(V[0], X.T).T - rest)
         first, second = np.linalg.inv(np.linalg.cholesky([identity - X @ X.T, identity - X.T @ X]))
         rotation = np.vstack([np.hstack([first, -first @ X]), np.hstack([-second @ X.T, second])])
-        f, b = (rotation @ errors).reshape(2, m, -1)
+        f, b = (rotation @ errors).reshape(2, m, len(y), -1)
         W, V = (rotation @ taps).reshape(2, m, k + 1, m).swapaxes(1, 2)
         V = V[::-1]
         if not (W * W).sum() + (V * V).sum() < _LARGEST_TAPS:

@@ -2,34 +2,41 @@
 
 It works in the basis L⁻¹y, where Q = LL′. The state is its mean plus ``root`` times white noise.
 While the root matters, rows go through a square-root Kalman filter a block at a time; once
-complete rows have made it negligible, they go through the inverse filter.
+complete rows have made it negligible, they go through the inverse filter. Records along a
+leading axis share their gaps.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from skcee._common import Array
-from skcee._joint.recursions import run_filter
+from skcee._joint.recursions import multiply, run_filter
 from skcee._realization.matrix.moments import VectorModel, matched_state_covariance
+from skcee._realization.matrix.polynomials import lengthened, trimmed
+from skcee._realization.polynomials import padded
 from skcee._signals.predictor import Pass
 
 _BLOCK_ENTRIES = 48  # In smaller blocks the calls cost most, and in larger ones the factorisation.
 _NEGLIGIBLE_ROOT = 1e-7  # In units of the noise. Its effect on a prediction is its square.
+_LEAST_SAVED = 96  # States. Fewer do not pay for taking A(z) out first.
+_PANEL = 32  # Columns that LAPACK reflects at once.
+_UNKNOWN = 1e100  # A standard deviation that leaves no weight to its entry.
 _STRETCH_ENTRIES = 1 << 19  # Bounds the temporaries of the inverse filter.
 
 
 class VectorState(NamedTuple):
-    """The mean (nm,) and a square root (nm, r) of the covariance."""
+    """The mean (…, nm) and a square root (nm, r) of the covariance."""
 
     mean: Array
     root: Array
 
 
 class _Rows(NamedTuple):
-    """Results for some rows, each (T, m). ``pivot`` is what ``white`` was divided by."""
+    """Results for some rows, each (…, T, m). ``pivot`` is what ``white`` was divided by."""
 
     mean: Array
     std: Array
@@ -53,6 +60,20 @@ class Dynamics:
             np.zeros(self.size), vectors[:, is_kept] * np.sqrt(values[is_kept])
         )
         self._maps: dict[int, Array] = {}
+        self._blocks: dict[int, tuple[Array, ...]] = {}
+
+    @cached_property
+    def _moving_average(self) -> "Dynamics":
+        """The dynamics of A(z) y, which is all that n complete rows leave uncertain."""
+        S = trimmed(self.S)
+        model = VectorModel(S, lengthened(S[:1], len(S)), np.eye(self.m))
+        lags = np.array([np.einsum("jab,jcb->ac", S[k:], S[: len(S) - k]) for k in range(len(S))])
+        # The basis is kept, so that the states add; the rows come back in the channels' own.
+        return Dynamics(model.in_basis(self.root, self.inverse), self.root @ lags @ self.root.T)
+
+    def start(self, lead: tuple[int, ...] = ()) -> VectorState:
+        """Return the state before any data of ``lead`` records."""
+        return VectorState(np.zeros((*lead, self.size)), self.prior.root)
 
     def block_map(self, length: int) -> Array:
         """Return the matrix from (state, noise of ``length`` rows) to (the rows, next state)."""
@@ -74,21 +95,31 @@ class Dynamics:
         self, x: Array, state: VectorState, colour: bool, negligible: float = _NEGLIGIBLE_ROOT
     ) -> Iterator[tuple[slice, _Rows, VectorState]]:
         """Pass over the rows of ``x``. With ``colour`` they are innovations, and ``mean`` is y."""
-        gaps, start = np.r_[np.flatnonzero(np.isnan(x).any(axis=1)), len(x)], 0
-        while start < len(x):
+        length, start = x.shape[-2], 0
+        gaps = np.r_[np.flatnonzero(np.isnan(x if x.ndim == 2 else x[0]).any(axis=1)), length]
+        n_zeros = (len(trimmed(self.S)) - 1) * self.m
+        while start < length:
             stop = min(gaps[np.searchsorted(gaps, start)], start + _STRETCH_ENTRIES // self.m)
-            if state.root.size == 0 and (stop == len(x) or stop - start >= self.block):
-                rows, state = self._settled(x[start:stop], state, colour)
+            is_long = stop == length or stop - start >= self.block
+            if state.root.size == 0 and is_long:
+                rows, state = self._settled(x[..., start:stop, :], state, colour)
+            elif (
+                is_long
+                and not colour
+                and self.size - n_zeros >= _LEAST_SAVED
+                and np.abs(state.root[n_zeros:]).max() < negligible
+            ):
+                rows, state = self._without_poles(x[..., start:stop, :], state, negligible)
             else:
-                stop = min(start + self.block, len(x))
-                rows, state = self._uncertain(x[start:stop], state, colour)
-                if np.abs(state.root).max(initial=0) < negligible:
-                    state = VectorState(state.mean, state.root[:, :0])
+                stop = min(start + self.block, length)
+                rows, state = self._uncertain(x[..., start:stop, :], state, colour)
+                is_felt = np.abs(state.root).max(axis=0, initial=0) >= negligible
+                state = VectorState(state.mean, state.root[:, is_felt])
             yield slice(start, stop), rows, state
             start = stop
 
     def _settled(self, x: Array, state: VectorState, colour: bool) -> tuple[_Rows, VectorState]:
-        before = state.mean.reshape(-1, self.m)
+        before = state.mean.reshape(*x.shape[:-2], -1, self.m)
         if colour:
             y, after = run_filter(self.S, self.A, x, before)
             mean, white = y @ self.root.T, x
@@ -96,45 +127,75 @@ class Dynamics:
             white, after = run_filter(self.A, self.S, x @ self.inverse.T, -before)
             mean, after = x - white @ self.root.T, -after
         rows = _Rows(mean, np.linalg.norm(self.root, axis=1), white, self.root.diagonal())
-        return rows, VectorState(after.ravel(), state.root)
+        return rows, VectorState(after.reshape(state.mean.shape), state.root)
+
+    def _without_poles(
+        self, x: Array, state: VectorState, negligible: float
+    ) -> tuple[_Rows, VectorState]:
+        """Run complete rows through the smaller filter of A(z) y, less the state's mean."""
+        (*lead, length, m), rest = x.shape, self._moving_average
+        driven = multiply(self.A, x @ self.inverse.T)
+        driven[..., : len(self.A) - 1, :] -= state.mean.reshape(*lead, -1, m)
+        w, found = driven[..., :length, :] @ self.root.T, _Rows(*np.empty((4, *x.shape)))
+        own = VectorState(rest.start(tuple(lead)).mean, state.root[: rest.size])
+        for span, rows, own in rest.run(w, own, False, negligible):  # noqa: B007, B020
+            for whole, part in zip(found, rows):
+                whole[..., span, :] = part
+        mean = padded(own.mean, self.size) - driven[..., length:, :].reshape(state.mean.shape)
+        after = VectorState(mean, padded(own.root.T, self.size).T)
+        return found._replace(mean=found.mean + (x - w)), after
+
+    def _block_parts(self, length: int) -> tuple[Array, ...]:
+        """Return M′ and N′ of ``block_map``, and which entries precede or share a row with each."""
+        if length not in self._blocks:
+            if len(self._blocks) > 1:  # The remainders of records come in every length.
+                self._blocks.popitem()
+            matrix, times = self.block_map(length), np.arange(length * self.m) // self.m
+            noise = padded(matrix[:, self.size :], len(matrix)).T
+            masks = times[:, None] < times, times[:, None] == times
+            self._blocks[length] = matrix[:, : self.size].T.copy(), noise, *masks
+        return self._blocks[length]
 
     def _uncertain(self, x: Array, state: VectorState, colour: bool) -> tuple[_Rows, VectorState]:
-        """Triangularise the joint square root of (observed entries, next state, missing entries).
+        """Triangularise the joint square root of the block's entries and the next state.
 
         Row j of the triangle is then how each of those depends on the j-th standardised
-        innovation, and its rows past the observed ones hold what stays unknown.
+        innovation, and its last rows hold what stays unknown. A missing entry gets so much noise
+        of its own that its row vanishes, while its column still predicts it.
         """
-        matrix, entries, size = self.block_map(len(x)), x.ravel(), self.size
-        seen, unseen = np.flatnonzero(~np.isnan(entries)), np.flatnonzero(np.isnan(entries))
-        count, order = len(seen), np.concatenate([seen, x.size + np.arange(size), unseen])
-        moved = matrix[order]
-        expected = moved[:, :size] @ state.mean
-        loads = np.hstack([moved[:, :size] @ state.root, moved[:, size:]]).T
-        triangle = np.triu(lapack.dgeqrf(loads, lwork=64 * len(order), overwrite_a=True)[0])
-        triangle[:count] *= np.sign(triangle.diagonal()[:count, None])
-        white = entries[seen]
-        if count and not colour:
-            white = lapack.dtrtrs(triangle[:count, :count], white - expected[:count], trans=1)[0]
-        own = slice(count, count + size)
-        after = VectorState(expected[own] + white @ triangle[:count, own], triangle[own, own].T)
+        Mt, Nt, is_earlier, is_beside = self._block_parts(x.shape[-2])
+        entries, count, rank = x.reshape(*x.shape[:-2], -1), len(is_earlier), state.root.shape[1]
+        gaps = np.flatnonzero(np.isnan(entries if x.ndim == 2 else entries[0]))
+        loads = np.zeros((rank + len(gaps) + 1, len(Nt)), order="F")
+        loads[:rank], loads[rank + np.arange(len(gaps)), gaps] = state.root.T @ Mt, _UNKNOWN
+        whole = np.square(loads[:rank, gaps]).sum(axis=0) + np.square(Nt[:, gaps]).sum(axis=0)
+        triangle = lapack.dtpqrt(0, min(len(Nt), _PANEL), Nt, loads, overwrite_b=True)[0]
+        shares = triangle[:count] * np.sign(triangle.diagonal()[:count, None])
+        expected, own = state.mean @ Mt, shares[:, :count]
+        white = entries.copy() if colour else entries - expected[..., :count]
+        white[..., gaps] = 0
+        if not colour:
+            white = lapack.dtrtrs(own.T, white.T, lower=1)[0].T
+        after = expected[..., count:] + white @ shares[:, count:]
 
         # A row is predicted from the innovations of earlier rows only, not from its own channels.
-        position = np.argsort(order)[: x.size]
-        shares, times = triangle[:, position], np.arange(x.size) // self.m
-        known = shares[:count] * (times[seen, None] < times)
-        mean = expected[position] + white @ (shares[:count] if colour else known)
-        shares[:count] -= known
-        whites, pivots = np.full((2, x.size), np.nan)
-        whites[seen], pivots[seen] = white, triangle.diagonal()[:count]
+        known, pivots = own * is_earlier, own.diagonal().copy()
+        mean = expected[..., :count] + white @ (own if colour else known)
+        variance = np.einsum("ij,ij->j", own, own * is_beside)
+        variance[gaps] = np.abs(whole - np.square(known[:, gaps]).sum(axis=0))
+        white[..., gaps] = pivots[gaps] = np.nan
         if colour:
-            mean[unseen] = np.nan
-        fields = mean, np.sqrt(np.einsum("ij,ij->j", shares, shares)), whites, pivots
-        return _Rows(*(field.reshape(x.shape) for field in fields)), after
+            mean[..., gaps] = np.nan
+        shape = x.shape[-2:]
+        std, pivots = np.sqrt(variance).reshape(shape), pivots.reshape(shape)
+        rows = _Rows(mean.reshape(x.shape), std, white.reshape(x.shape), pivots)
+        return rows, VectorState(after, triangle[count:, count:].T)
 
     def forecast(self, state: VectorState, steps: int, with_std: bool) -> tuple[Array, Array]:
         """Return the means of the next rows, and their standard deviations if wanted."""
-        zeros = np.zeros((steps, self.m))
-        mean = run_filter(self.S, self.A, zeros, state.mean.reshape(-1, self.m))[0] @ self.root.T
+        zeros, lead = np.zeros((steps, self.m)), state.mean.shape[:-1]
+        rest, before = np.broadcast_to(zeros, (*lead, steps, self.m)), state.mean
+        mean = run_filter(self.S, self.A, rest, before.reshape(*lead, -1, self.m))[0] @ self.root.T
         if not with_std:
             return mean, zeros[:0]
         # Follow the state's own root, and the response to one row of noise, which then sums.
@@ -166,20 +227,23 @@ class VectorPredictor(NamedTuple):
         ``white`` is by the Cholesky factor of each row's error covariance, so a channel's
         ``log_likelihood`` is given the past and the channels before it in its row.
         """
-        x, state = X.T, self.origin if from_origin else self.dynamics.prior
+        x = X.swapaxes(-1, -2)
+        state = self.origin if from_origin else self.dynamics.start(x.shape[:-2])
         kept = {name: np.empty(x.shape if name in wanted else (0, 0)) for name in _KEPT}
-        log_density, log_likelihood = np.zeros(len(x)), np.zeros(len(X))
+        log_density, log_likelihood = np.zeros(x.shape[:-1]), np.zeros(X.shape[:-1])
         centred = np.subtract(x, 0 if colour else self.level, order="C")
         for span, rows, after in self.dynamics.run(centred, state, colour):
             state = after
             for name in kept.keys() & wanted:
-                kept[name][span] = getattr(rows, name) + (self.level if name == "mean" else 0)
+                kept[name][..., span, :] = getattr(rows, name) + (
+                    self.level if name == "mean" else 0
+                )
             if "log_likelihood" in wanted or "log_density" in wanted:
                 terms = rows.white**2 / 2 + np.log(np.sqrt(2 * np.pi) * rows.pivot)
                 terms[np.isnan(terms)] = 0
-                log_likelihood -= terms.sum(axis=0)
-                log_density[span] = -terms.sum(axis=1)
-        mean, std, white = (kept[name].T for name in _KEPT)
+                log_likelihood -= terms.sum(axis=-2)
+                log_density[..., span] = -terms.sum(axis=-1)
+        mean, std, white = (kept[name].swapaxes(-1, -2) for name in _KEPT)
         return Pass(mean, std, white, log_likelihood, log_density, self._replace(origin=state))
 
     def advanced(self, X: Array) -> "VectorPredictor":
@@ -189,7 +253,9 @@ class VectorPredictor(NamedTuple):
     def forecast(self, steps: int, with_std: bool) -> tuple[Array, Array]:
         """Return the means after the origin, and their standard deviations if wanted."""
         mean, std = self.dynamics.forecast(self.origin, steps, with_std)
-        return (mean + self.level).T, std.T
+        return (mean + self.level).swapaxes(-1, -2), np.broadcast_to(
+            std, (*mean.shape[:-2], *std.shape)
+        ).swapaxes(-1, -2).copy()
 
 
 _KEPT = ("mean", "std", "white")

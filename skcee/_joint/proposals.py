@@ -10,7 +10,7 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._joint.record import VectorRecord
-from skcee._joint.recursions import lagged, multiply
+from skcee._joint.recursions import lag_gram, multiply
 from skcee._realization.matrix.polynomials import (
     block_matrix,
     block_toeplitz,
@@ -23,22 +23,28 @@ from skcee._realization.matrix.polynomials import (
 )
 
 AUTOREGRESSION, SHARED, MATRIX, GIVEN = "autoregression", "shared", "matrix", "given"
+LINKED = "linked"
 MOST_ZEROS = {SHARED: 6, MATRIX: 3}  # A shared zero costs one parameter, and a matrix m².
 _MOST_COLUMNS = 1200  # Of the Gram matrix: past them, shared zeros stop at the matrices' degree.
 _LARGEST_START = 0.98  # The regression knows nothing of the circle; refinement may go nearer.
 _RIDGE = 1e-9  # Past the long model's order, ê is a sum of the other regressors.
-_ENTRIES_AT_ONCE = 1 << 21
 
 
 class Structure(NamedTuple):
-    """A family of numerators, the order n, and the numerator's degree q."""
+    """A family of numerators, the order n, and the numerator's degree q.
+
+    A linked model has only ``n_free`` of its coefficients.
+    """
 
     family: str
     order: int
     degree: int
+    n_free: int = 0
 
     def n_parameters(self, m: int) -> int:
         """Return the number of free coefficients."""
+        if self.family == LINKED:
+            return self.n_free
         return self.order * m * m + self.degree * {SHARED: 1, MATRIX: m * m}.get(self.family, 0)
 
 
@@ -46,30 +52,26 @@ class VectorRegression:
     """The regressions of one record, for orders up to ``top``."""
 
     def __init__(self, record: VectorRecord, pilot: int, top: int) -> None:
-        taps, m, length = record.lattice.forward[pilot], record.m, len(record.filled)
+        taps, m, lengths = record.lattice.forward[pilot], record.m, record.lengths
         is_wide = (top + 1 + MOST_ZEROS[SHARED]) * m > _MOST_COLUMNS
         self.m, self.degree = m, min(top, MOST_ZEROS[MATRIX if is_wide else SHARED])
         self.inverse, self.root = taps[0], np.linalg.inv(taps[0])
-        y, errors = record.filled @ taps[0].T, multiply(taps, record.filled)[:length]
-        first, size = max(pilot + self.degree, top), (top + 1 + self.degree) * m
-        first, gram = min(first, max(top, length // 4)), np.zeros((size, size))
-        for start in range(first, length, step := _ENTRIES_AT_ONCE // size):
-            span = start, min(start + step, length)
-            rows = np.hstack(
-                [
-                    lagged(y, range(1, top + 1), *span),
-                    lagged(errors, range(1, self.degree + 1), *span),
-                    y[slice(*span)],
-                ]
-            )
-            gram += rows.T @ rows
-        gram /= length - first
+        errors = multiply(taps, record.filled)[:, : record.filled.shape[1]]
+        both = np.concatenate([record.filled @ taps[0].T, errors], axis=2)
+        first = min(max(pilot + self.degree, top), max(top, int(lengths.max()) // 4))
+        # The columns are y[t−1] … y[t−top], ê[t−1] … ê[t−degree], and then y[t].
+        places = np.arange(2 * m * (top + 1)).reshape(top + 1, 2, m)
+        columns = np.r_[places[1:, 0].ravel(), places[1 : self.degree + 1, 1].ravel(), places[0, 0]]
+        gram = lag_gram(both, lengths, top, first)[0].reshape(places.size, -1)
+        gram, size, length = gram[np.ix_(columns, columns)], len(columns), lengths.sum()
         if record.unseen is not None:
             gram += self._unseen_gram(record.unseen, taps, top) / length
         gram[np.diag_indices(size)] += _RIDGE + 1e-14 * size * gram.diagonal()
         # The covariance of (ê[t−1] … ê[t−q], y[t]) once n lags of y are taken out, for each n.
         tail = np.linalg.cholesky(gram)[top * m :]
-        self.left = [tail[:, n * m :] @ tail[:, n * m :].T for n in range(top + 1)]
+        self.left = [tail[:, top * m :] @ tail[:, top * m :].T]
+        for block in (tail[:, n * m : (n + 1) * m] for n in range(top - 1, -1, -1)):
+            self.left.insert(0, self.left[0] + block @ block.T)
 
     def _unseen_gram(self, unseen: Array, taps: Array, top: int) -> Array:
         """Return what the errors of filled values add. Each regressor is a filter of the record."""
@@ -85,7 +87,7 @@ class VectorRegression:
 
     def fit(self, structure: Structure) -> tuple[Array, float]:
         """Return [S₁ … S_q] in the basis of ê, and log det of the errors' covariance."""
-        family, order, q = structure
+        family, order, q, _ = structure
         m, left = self.m, self.left[order]
         square, cross = left[: q * m, : q * m], left[: q * m, -m:]
         if family == SHARED:

@@ -1,4 +1,4 @@
-"""A record of joint channels, prepared once for every candidate model of it."""
+"""The records of joint channels, prepared once for every candidate model of them."""
 
 from functools import cache
 from typing import NamedTuple
@@ -12,29 +12,49 @@ from skcee._joint.predictor import Dynamics
 from skcee._realization.matrix.moments import VectorModel, continued_covariances
 from skcee._realization.matrix.newton import MatrixProblem
 from skcee._selection.criterion import CALIBRATION_WEIGHT
+from skcee._signals.trials import by_gaps
 
 _NEGLIGIBLE_ROOT = 3e-3  # Of the state's error, in the search: worth under 0.01 in −2 log L.
 
 
 class Score(NamedTuple):
-    """−2 log L less its constant, and the one-step errors behind it, with 0 at a gap."""
+    """−2 log L less its constant, and the one-step errors behind it, with 0 at a gap.
+
+    ``apart`` is the same for each channel's errors on their own, summed. ``white`` are the
+    standardised errors.
+    """
 
     deviance: float
+    apart: float
     errors: Array
+    white: Array
 
 
 class VectorRecord:
-    """Zero-mean channels of unit variance, (N, m), and their lags out to a last one."""
+    """Zero-mean channels of unit variance, and their lags out to a last one.
+
+    y is (R, T, m), with zeros past each record's entry in ``lengths``.
+    """
 
     def __init__(
-        self, y: Array, completion: VectorCompletion, last_lag: int, method: str, floor: float
+        self,
+        y: Array,
+        lengths: Array,
+        completion: VectorCompletion,
+        last_lag: int,
+        method: str,
+        floor: float,
     ) -> None:
-        self.y, self.filled, self.m = y, completion.values, y.shape[1]
+        self.y, self.lengths, self.filled, self.m = y, lengths, completion.values, y.shape[2]
         self.unseen, self.pattern = completion.unseen, completion.pattern
-        self.is_observed = ~np.isnan(y)
-        self.n_rows = self.is_observed.sum() / self.m
-        self.lattice = fit_lattice(self.filled, last_lag, method, completion.unseen, floor)
+        self.unsettled, self.method = completion.unsettled, method
+        self.is_inside = (np.arange(y.shape[1]) < lengths[:, None])[:, :, None]
+        self.is_observed = ~np.isnan(y) & self.is_inside
+        self.counts = self.is_observed.sum(axis=(0, 1))
+        self.n_rows = self.counts.sum() / self.m
+        self.lattice = fit_lattice(self.filled, lengths, last_lag, method, self.unseen, floor)
         self.problem = cache(lambda order: MatrixProblem(self.lattice.lags[: order + 1]))
+        self._groups = list(by_gaps(y))
 
     def completed_by(self, model: VectorModel) -> tuple[Array, Array | None]:
         """Return the record as a model would fill it, and the lag sums of what that leaves out."""
@@ -46,20 +66,22 @@ class VectorRecord:
         )
         return self.pattern.expect(np.nan_to_num(self.y), lattice, last)
 
-    def score(self, model: VectorModel) -> Score:
-        """Run a model that matches the lags over the record."""
-        dynamics = Dynamics(model, self.lattice.lags[: len(model.A)])
-        errors, white, pivots = np.empty((3, *self.y.shape))
-        for span, rows, _ in dynamics.run(self.y, dynamics.prior, False, _NEGLIGIBLE_ROOT):
-            errors[span], white[span], pivots[span] = (
-                self.y[span] - rows.mean,
-                rows.white,
-                rows.pivot,
-            )
-        white = np.nan_to_num(white)
+    def score(self, model: VectorModel, lags: Array | None = None) -> Score:
+        """Run a model over the records. ``lags`` are its own, if it does not match theirs."""
+        dynamics = Dynamics(model, self.lattice.lags[: len(model.A)] if lags is None else lags)
+        found = np.empty((4, *self.y.shape))
+        for records in self._groups:
+            start, y = dynamics.start(records.shape), self.y[records]
+            for span, rows, _ in dynamics.run(y, start, False, _NEGLIGIBLE_ROOT):
+                for whole, part in zip(found, rows):
+                    whole[records, span] = part
+        mean, std, white, pivots = found
+        errors, white = (np.where(self.is_observed, v, 0) for v in (self.y - mean, white))
         # The errors' own covariance takes Q's place, and what lies between them counts for little.
-        counts = np.sqrt(self.is_observed.sum(axis=0))
-        spread = np.linalg.eigvalsh(white.T @ white / counts / counts[:, None]).clip(1e-300)
+        flat, sizes = white.reshape(-1, self.m), np.sqrt(self.counts)
+        spread = np.linalg.eigvalsh(flat.T @ flat / sizes / sizes[:, None]).clip(1e-300)
         terms = np.log(spread) + 1 + CALIBRATION_WEIGHT * (spread - 1 - np.log(spread))
         deviance = 2 * np.log(pivots[self.is_observed]).sum() + self.n_rows * terms.sum()
-        return Score(float(deviance) if np.isfinite(deviance) else np.inf, np.nan_to_num(errors))
+        own = np.square(errors / std).sum(axis=(0, 1)) / self.counts
+        apart = 2 * np.log(std[self.is_observed]).sum() + self.counts @ np.log(own + 1e-300)
+        return Score(float(deviance) if np.isfinite(deviance) else np.inf, apart, errors, white)

@@ -23,6 +23,8 @@ def multiply(p: Array, x: Array) -> Array:
 def divide(x: Array, p: Array) -> Array:
     """Return p(z)⁻¹ x from rest, for a monic p."""
     p = trimmed(p)
+    if len(p) == 1:
+        return x.copy()
     if is_shared(p):
         return lfilter([1.0], p[:, 0, 0], x, axis=-2)
     # With the channels interleaved in time, p(z) is one lower-triangular band matrix.
@@ -43,15 +45,39 @@ def divide(x: Array, p: Array) -> Array:
 
 
 def run_filter(top: Array, bottom: Array, x: Array, state: Array) -> tuple[Array, Array]:
-    """Return bottom(z)⁻¹ top(z) x and the state (n, m) after it, as ``lfilter`` does."""
-    length, n = len(x), len(state)
+    """Return bottom(z)⁻¹ top(z) x and the state (…, n, m) after it, as ``lfilter`` does."""
+    length, n = x.shape[-2], state.shape[-2]
     driven = multiply(top, x)
-    driven[:n] += state
-    out = divide(driven[:length], bottom)
-    recent = out[max(length - n, 0) :]
-    return out, driven[length:] - multiply(bottom, recent)[len(recent) :]
+    driven[..., :n, :] += state
+    out = divide(driven[..., :length, :], bottom)
+    recent = out[..., max(length - n, 0) :, :]
+    return out, driven[..., length:, :] - multiply(bottom, recent)[..., recent.shape[-2] :, :]
 
 
 def lagged(x: Array, lags: range, start: int, stop: int) -> Array:
     """Return x[t − j]′ for the ``lags`` j side by side, a row for each t in the span."""
-    return np.hstack([x[start - j : stop - j] for j in lags] or [x[start:stop, :0]])
+    parts = [x[..., start - j : stop - j, :] for j in lags]
+    return np.concatenate(parts or [x[..., start:stop, :0]], axis=-1)
+
+
+def lag_gram(x: Array, lengths: Array, last: int, first: int) -> tuple[Array, int]:
+    """Return the mean of x[t − i] x[t − j]′ at ``[i, :, j]``, for lags to ``last``, and its rows.
+
+    x is (R, T, m), and t runs from ``first`` to each record's length. Only the first block row
+    reads the data: each further one differs from it by a row at either end.
+    """
+    m, records = x.shape[2], np.flatnonzero(lengths > first)[:, None]
+    times, ends = np.arange(x.shape[1]), lengths[records]
+    flat = x.reshape(-1, m)
+    now = (x * ((times >= first) & (times < lengths[:, None]))[:, :, None]).reshape(-1, m)
+    back = np.arange(1, last + 1)
+    head, tail = (x[records, t - back].reshape(len(records), -1) for t in (first, ends))
+    change = (head.T @ head - tail.T @ tail).reshape(last, m, last, m)
+    gram = np.empty((last + 1, m, last + 1, m))
+    for j in range(last + 1):
+        gram[0, :, j] = now[last:].T @ flat[last - j : len(flat) - j]
+    gram[1:, :, 0] = gram[0, :, 1:].transpose(1, 2, 0)
+    for i in range(last):
+        gram[i + 1, :, 1:] = gram[i, :, :-1] + change[i]
+    n_rows = int((ends - first).sum())
+    return gram / n_rows, n_rows

@@ -19,6 +19,7 @@ from skcee._selection.refinement import LARGEST_RADIUS
 
 _MAX_STEPS = 10  # Most candidates take one to three.
 _WORTHWHILE_GAIN = 0.5  # In −2 log L: half of one parameter's sampling error.
+_WORTHWHILE_SHARE = 0.01  # Of the sampling error of all the poles' coefficients together.
 # Beside a notch, gaps hide most of the information, so the complete record's curvature makes steps
 # too short, and promises too little, until the secants have corrected it.
 _LEAST_SEEN = 0.2
@@ -36,18 +37,25 @@ class Solved(NamedTuple):
     score: Score
 
 
+def worthwhile_gain(n_coefficients: int) -> float:
+    """Return the least gain in −2 log L that would show in a model's predictions."""
+    return max(_WORTHWHILE_GAIN, _WORTHWHILE_SHARE * n_coefficients)
+
+
 def refine(
     record: VectorRecord, solved: Solved, is_shared: bool, to_beat: float, is_exact: bool = False
 ) -> Solved:
     """Improve the numerator, until steps gain little or promise no deviance below ``to_beat``.
 
-    With gaps the gradient is only near, unless ``is_exact`` pays a pass of the filter a parameter.
+    With gaps or records the gradient is only near, unless ``is_exact`` pays a pass of the
+    filter a parameter.
     """
     m, q = record.m, len(solved.root.K)
     problem = record.problem(len(solved.root.model.A) - 1)
     changes = np.kron(np.eye(q), np.eye(m).ravel()) if is_shared else np.eye(q * m * m)
     changes = changes.reshape(-1, q, m, m)
-    worthwhile, last = _WORTHWHILE_GAIN * (_LEAST_SEEN if is_exact else 1), None
+    last = None
+    worthwhile = worthwhile_gain(solved.root.model.A[1:].size) * (_LEAST_SEEN if is_exact else 1)
     for _ in range(_MAX_STEPS if q else 0):
         root, deviance = solved.root, solved.score.deviance
         dA, dK = problem.sensitivity(root, changes)
@@ -106,12 +114,14 @@ def _secant(gradient: Array, before: Array, curvature: Array, step: Array) -> Ar
 def _slopes(record: VectorRecord, solved: Solved, dA: Array, dS: Array) -> tuple[Array, Array]:
     """Return the gradient of −log L in the changes, and a complete record's curvature."""
     (S, A, Q), e = solved.root.model, solved.score.errors
-    n, q, length = dA.shape[1], dS.shape[1], len(e)
+    n, q, length = dA.shape[1], dS.shape[1], e.shape[1]
+    is_used, m = record.is_inside[:, n:], record.m
     y, unseen = record.completed_by(solved.root.model)
     if unseen is None:
-        Q = e[n:].T @ e[n:] / (length - n)
+        later = e[:, n:].reshape(-1, m)
+        Q = later.T @ later / is_used.sum()
     else:
-        e = _errors(S, A, y, n)
+        e = _errors(S, A, y, n) * record.is_inside
     whiten = cholesky_pair(Q)[1]
     # The first n errors hold the unknown start, and are left out.
     pulls = _pulls(S, e @ whiten.T @ whiten, y, e, n, q)
@@ -120,11 +130,13 @@ def _slopes(record: VectorRecord, solved: Solved, dA: Array, dS: Array) -> tuple
     changes = np.concatenate([dA, -dS], axis=1)
     gradient = np.tensordot(changes, pulls, 3)
 
-    stop = min(length, n + max(_CURVATURE_VALUES, _CURVATURE_VALUES_EACH * len(dS)) // record.m)
-    past = np.hstack([lagged(y, range(1, n + 1), n, stop), lagged(e, range(1, q + 1), n, stop)])
-    slopes = divide(past @ side_by_side(changes).swapaxes(1, 2), S) @ whiten.T
-    slopes = slopes.reshape(len(dS), -1)
-    return gradient, slopes @ slopes.T * ((length - n) / (stop - n))
+    n_rows = max(_CURVATURE_VALUES, _CURVATURE_VALUES_EACH * len(dS)) // m
+    stop, some = min(length, n + n_rows), slice(-(-n_rows // (length - n)))
+    past = [lagged(x[some], range(1, last + 1), n, stop) for x, last in ((y, n), (e, q))]
+    slopes = np.concatenate(past, axis=2) @ side_by_side(changes).swapaxes(1, 2)[:, None]
+    is_read = is_used[some, : stop - n]
+    slopes = (divide(slopes, S) @ whiten.T * is_read).reshape(len(dS), -1)
+    return gradient, slopes @ slopes.T * (is_used.sum() / max(is_read.sum(), 1))
 
 
 def _errors(S: Array, A: Array, y: Array, first: int) -> Array:

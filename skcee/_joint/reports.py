@@ -39,7 +39,10 @@ def summary_table(fit: JointFit, layout: Layout) -> pd.DataFrame:
         **fit.diagnostics.columns(),
         "covariance_error": miss,
         "noise_floor": floor,
-        "converged": miss <= MATCH_TOLERANCE and not (unsettled or floor) and reached == 1,
+        "converged": miss <= MATCH_TOLERANCE
+        and not (unsettled or floor)
+        and reached == 1
+        and not fit.diagnostics.is_cut_short.any(),
     }
     return pd.DataFrame(columns, index=layout.series_index(len(model.noise_covariance)))
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skcee._base.parameters import check_lengths
+from skcee._base.parameters import check_lengths, check_longest
+from skcee._base.reports import announce_misses
 from skcee._common import Array, warn_shortfall
 from skcee._joint.fitting import JointFit, fit_joint, rows_needed
 from skcee._labels.tables import Layout, Table
@@ -17,13 +18,14 @@ _COLLINEAR = 1e-10
 
 def fit_channels(table: Table, spec: Specification, only_shared: bool) -> JointFit:
     """Check that the columns can have a joint model, and fit it."""
-    X, m, order = table.series, len(table.series), spec.lowest_order
+    X, m, order = table.series, table.n_series, spec.lowest_order
     check_dimensions(m, order)
     purpose = f"a joint model of {m} channel{'s' * (m > 1)}" + f" at order {order}" * bool(order)
     check_lengths(
         table, rows_needed(order, m), purpose, "Give more rows, fewer channels or a lower order."
     )
-    _check_channels(X, table.layout, spec.center)
+    check_longest(table, order)
+    _check_channels(np.hstack(X) if X.ndim == 3 else X, table.layout, spec.center)
     fit = fit_joint(X, spec, only_shared)
 
     miss, floor, unsettled, reached = fit.shortfalls
@@ -40,6 +42,7 @@ def fit_channels(table: Table, spec: Specification, only_shared: bool) -> JointF
             f"still moving by about {unsettled:.2g} in -2 log L. Keep the rows that the channels "
             "share, or resample to a coarser step."
         )
+    announce_misses(fit.diagnostics, table.layout, spec.max_order)
     return fit
 
 

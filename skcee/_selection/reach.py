@@ -15,8 +15,7 @@ from skcee._signals.covariances import estimate_lags, observed_spans, standardiz
 from skcee._signals.leftover import SAMPLES_A_LAG, SHORTEST_RECORD, Leftover
 from skcee._stacks import concatenate, groups_of, one_row
 
-LONGEST_REACH = 2048  # A week of five-minute samples. Finding the poles of more takes minutes.
-_CYCLES = 4  # Of a band that is off: the memory that resolves it.
+CYCLES = 4  # Of a band that is off: the memory that resolves it.
 _ORDER_RATIO = 2 ** (1 / 3)
 # In the bands' chi-square, for each doubling of the order: that resolves three more bands.
 DOUBLING_CHARGE = 8.0
@@ -24,6 +23,11 @@ DOUBLING_CHARGE = 8.0
 
 def fit_panel(X: Array, spec: Specification) -> Panel:
     """Fit each series of (B, T), or of (R, B, T) for records, and run its model over it."""
+    return fit_and_whiten(X, spec)[0]
+
+
+def fit_and_whiten(X: Array, spec: Specification) -> tuple[Panel, Array]:
+    """Return the same, and the standardised innovations."""
     panel, white = Panel.of(*fit_series(X, spec), X, spec.is_search)
     misses, longer = np.zeros(X.shape[-2]), {}
     is_plain = (panel.fits.estimates.noise_floor == 0) & ~panel.fits.estimates.is_constant
@@ -33,6 +37,7 @@ def fit_panel(X: Array, spec: Specification) -> Panel:
             row, x = int(rows[i]), X[..., [rows[i]], :]
             if (found := _reach(x, spec, panel.take(rows[[i]]), left, i)) is not None:
                 longer[row], own = Panel.of(*found, x, True)
+                white[..., [row], :] = own
                 misses[row] = next(_leftovers(own, is_plain[[row]]))[1].plain_miss[0]
     if longer:
         places = np.arange(len(misses))
@@ -41,7 +46,7 @@ def fit_panel(X: Array, spec: Specification) -> Panel:
     diagnostics = panel.diagnostics._replace(
         spectrum_miss=misses, is_cut_short=(misses > 0) & (spec.order is None)
     )
-    return panel._replace(diagnostics=diagnostics)
+    return panel._replace(diagnostics=diagnostics), white
 
 
 def _leftovers(white: Array, is_wanted: Array) -> Iterator[tuple[Array, Leftover]]:
@@ -69,11 +74,11 @@ def _reach(
     """Fit one series at a longer reach, if that predicts better or mends bands that are off."""
     series = standardize(x, spec.center)
     count, lowest = int(series.n_observed[0]), spec.lowest_order
-    most = LONGEST_REACH if spec.max_order is None else spec.max_order
+    most = spec.longest_reach if spec.max_order is None else spec.max_order
     most, top = min(most, count // SAMPLES_A_LAG, series.longest // 2), spec.top_order(count)
     if most <= lowest:
         return None
-    wanted = max(1.1 * left.lags_to_predict(row, most) + top, _CYCLES / left.lowest_miss(row))
+    wanted = max(1.1 * left.lags_to_predict(row, most) + top, CYCLES / left.lowest_miss(row))
     last = int(min(wanted, most))
     summary = summarise(series, last)
     fit, estimates = estimate_lags(series, summary, spec.method)

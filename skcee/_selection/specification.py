@@ -7,6 +7,8 @@ import numpy as np
 from skcee._common import Array
 from skcee._signals.covariances import default_max_order
 
+LONGEST_REACH = 2048  # A week of five-minute samples. Finding the poles of more takes minutes.
+
 
 class Specification(NamedTuple):
     """Checked parameters. ``order`` and ``numerator`` are None where they are to be chosen."""
@@ -18,6 +20,7 @@ class Specification(NamedTuple):
     center: bool
     cross_validate: bool
     splitter: Any
+    longest_reach: int = LONGEST_REACH
 
     @property
     def lowest_order(self) -> int:
@@ -51,7 +54,7 @@ class Specification(NamedTuple):
         """Return the highest order that a search may try, given the ``longest`` record."""
         if self.order is not None:
             return self.order
-        top = default_max_order(n_observed)
+        top = min(default_max_order(n_observed), self.longest_reach)
         if self.max_order is not None:
             top = min(self.max_order, n_observed // 2)
         return max(int(min(top, longest / 2)), self.lowest_order)

@@ -38,6 +38,7 @@ class Leftover:
         self.values = white.astype(np.float32)
         self.values[np.isnan(self.values)] = 0
         spectra = fft.rfft(self.values, self.size)
+        self.spectra = spectra
         self.power = (spectra.real**2 + spectra.imag**2).sum(axis=1) + np.float32(1e-30)
         self.edges, self.n_bins = _bands(self.size, length, n_records)
 

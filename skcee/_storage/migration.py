@@ -33,6 +33,8 @@ def _from_version_2(fitted: dict[str, Any], name: str) -> dict[str, Any]:
         fitted["series"] = [{**s, "diagnostics": s["diagnostics"] + unmeasured} for s in series]
     elif name == "VectorCovarianceExtensionFilter":
         fitted["diagnostics"] = [own + unmeasured for own in fitted["diagnostics"]]
+        fitted["candidates"] = [[*own[:3], 0, *own[3:]] for own in fitted["candidates"]]
+        fitted["pvalues"] = None
     return fitted
 
 
