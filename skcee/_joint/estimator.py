@@ -216,9 +216,7 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         >>> model.coherence([0.25])[1][0, 1].round(1)
         array([0.8])
         """
-        grid, density = self.spectral_density(
-            frequencies, fs=fs, n_points=n_points, onesided=onesided
-        )
+        grid, density = self._filter._sampled(frequencies, fs, n_points, onesided, only_lines=True)
         amplitudes = np.sqrt(np.einsum("iif->if", density).real)
         return grid, np.minimum((np.abs(density) / amplitudes / amplitudes[:, None]) ** 2, 1)
 

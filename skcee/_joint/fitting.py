@@ -109,7 +109,7 @@ def fit_joint(X: Array, spec: Specification, only_shared: bool) -> JointFit:
         is_cut_short = (misses > 0) & (spec.order is None)
         diagnostics = diagnostics._replace(spectrum_miss=misses, is_cut_short=is_cut_short)
     shortfalls = Shortfalls(found.miss, record.lattice.noise_floor, record.unsettled, found.reached)
-    pvalues, after = link_pvalues(record, longest), run.after or predictor
+    pvalues, after = link_pvalues(record, longest, found.reach), run.after or predictor
     return JointFit(found.filter, found.lags, shortfalls, found.trials, diagnostics, after, pvalues)
 
 
@@ -134,18 +134,22 @@ def _are_copies(record: VectorRecord, noise: Array) -> Array:
 
 
 class _Entry(NamedTuple):
-    """A candidate, the record that it was solved on, and its own lags if it matches no others."""
+    """A candidate, the record that it was solved on, and its own lags if it matches no others.
+
+    ``reach`` is the lag of its furthest link, which the tests of links must take in.
+    """
 
     candidate: Candidate
     record: VectorRecord
     lags: Array | None = None
+    reach: int = 0
 
 
 def _widened(
     ranking: list[_Entry], spec: Specification, top: int, most: int, only_shared: bool
 ) -> list[_Entry]:
     """Let a longer autoregression compete, and then the channels' own models with their links."""
-    best, record, _ = ranking[0]
+    best, record, _, _ = ranking[0]
     assert best.solved is not None
     left = missed(best.solved.score.white)
     sigma = np.ones(1) if spec.numerator is None else spec.numerator
@@ -199,7 +203,9 @@ def _linked_entry(
     sizes = len(model.A) - 1, len(trimmed(model.S)) - 1, sum(r.n_parameters for r in linked.rows)
     found = Solved(MatrixRoot(model, np.zeros(0), 1.0, 0), score)
     total += score.apart + linked.charge - to_beat
-    return _Entry(Candidate(Structure(LINKED, *sizes), found, total), record, lags)
+    return _Entry(
+        Candidate(Structure(LINKED, *sizes), found, total), rival.record, lags, linked.reach
+    )
 
 
 def _orders(spec: Specification, n_rows: int, length: int, m: int) -> tuple[range, int]:
@@ -224,6 +230,7 @@ class _Match(NamedTuple):
     n_lags_fitted: int
     trials: list[VectorTrial]
     record: VectorRecord
+    reach: int
 
 
 def _best_match(ranking: list[_Entry], spec: Specification, scale: Array) -> _Match | None:
@@ -233,10 +240,10 @@ def _best_match(ranking: list[_Entry], spec: Specification, scale: Array) -> _Ma
     constant = np.log(2 * np.pi) + 2 * np.log(scale) @ record.counts / n_values
     trials = [
         VectorTrial(c.structure, float(-(c.total / n_values + constant) / 2), c.failure)
-        for c, _, _ in ranking
+        for c, *_ in ranking
     ]
     best = None
-    for rank, ((structure, solved, _, _), record, own) in enumerate(ranking):
+    for rank, ((structure, solved, _, _), record, own, reach) in enumerate(ranking):
         if solved is None:
             continue
         model = trusted_vector_filter(
@@ -249,7 +256,7 @@ def _best_match(ranking: list[_Entry], spec: Specification, scale: Array) -> _Ma
             reached = 1.0 if spec.numerator is None else solved.root.reached
             ranked = [trials[rank], *trials[:rank], *trials[rank + 1 :]] if spec.is_search else []
             n_fitted = min(structure.order + structure.degree, structure.n_parameters(record.m))
-            best = _Match(model, lags, miss, reached, n_fitted, ranked, record)
+            best = _Match(model, lags, miss, reached, n_fitted, ranked, record, reach)
         if miss <= MATCH_TOLERANCE:
             break
         failure = f"its covariances miss by {miss:.1e}"

@@ -6,14 +6,17 @@ from scipy.special import fdtrc
 from skcee._common import Array
 from skcee._joint.record import VectorRecord
 from skcee._joint.recursions import lag_gram
-from skcee._realization.matrix.polynomials import block_toeplitz
+from skcee._realization.matrix.polynomials import block_toeplitz, lengthened
 
 # Times AIC's order. Lags that it leaves out pass for links, most of all in filtered channels.
 _MARGIN = 1.25
 
 
-def link_pvalues(record: VectorRecord, longest: int) -> Array:
-    """Return the p-value of each ``[source, target]``, given all the other channels."""
+def link_pvalues(record: VectorRecord, longest: int, least: int) -> Array:
+    """Return the p-value of each ``[source, target]``, given all the other channels.
+
+    The order is chosen up to ``longest``, and is ``least`` if that is more.
+    """
     m, lattice = record.m, record.lattice
     if m == 1 or not longest:
         return np.full((m, m), np.nan)
@@ -25,7 +28,7 @@ def link_pvalues(record: VectorRecord, longest: int) -> Array:
         left = np.cumsum(np.einsum("akb,ckb->kac", factor, factor)[::-1], axis=0)[::-1]
         sizes = m * m * np.arange(longest + 1)
         best = int((n_rows * np.linalg.slogdet(left)[1] + 2 * sizes).argmin())
-    order = int(np.clip(round(_MARGIN * best), 1, longest))
+    order = max(min(round(_MARGIN * best), longest), least, 1)
     gram, n_rows = _gram(record, order)
     inverse = np.linalg.inv(gram[m:, m:])
     taps = inverse @ gram[m:, :m]
@@ -45,8 +48,13 @@ def _gram(record: VectorRecord, order: int) -> tuple[Array, int]:
     gram, n_rows = lag_gram(record.filled, record.lengths, order, order)
     gram = gram.reshape((order + 1) * record.m, -1)
     if record.unseen is not None:
-        gram += block_toeplitz(record.unseen[: order + 1]) / record.lengths.sum()
+        gram += _unseen(record, order)
     return gram + (1e-12 + record.lattice.noise_floor) * np.eye(len(gram)), n_rows
+
+
+def _unseen(record: VectorRecord, order: int) -> Array:
+    assert record.unseen is not None
+    return block_toeplitz(lengthened(record.unseen[: order + 1], order + 1)) / record.lengths.sum()
 
 
 def _seen(record: VectorRecord, gram: Array, order: int) -> Array | float:
@@ -58,7 +66,7 @@ def _seen(record: VectorRecord, gram: Array, order: int) -> Array | float:
     if record.unseen is None:
         return 1.0
     m, precision = record.m, np.linalg.inv(gram)
-    unseen = block_toeplitz(record.unseen[: order + 1]) / record.lengths.sum()
+    unseen = _unseen(record, order)
     hidden = (precision @ unseen @ precision).reshape(order + 1, m, order + 1, m)
     own = precision.reshape(hidden.shape)
     shares = np.linalg.solve(np.einsum("kjlj->jkl", own), np.einsum("kjlj->jkl", hidden))

@@ -56,6 +56,11 @@ class Linked(NamedTuple):
         """Roughly ``Score.apart``."""
         return sum(row.deviance for row in self.rows)
 
+    @property
+    def reach(self) -> int:
+        """The lag of the furthest term."""
+        return max(int(row.terms[:, 2].max(initial=0)) for row in self.rows)
+
     def model(self, highest: int) -> VectorModel | None:
         """Return the polynomials, with the links drawn in as far as a valid model needs."""
         m = len(self.rows)
@@ -121,7 +126,10 @@ def link_channels(record: VectorRecord, spec: Specification, top: int, far: Arra
             deviance = record.counts[i] * np.log(left)
             row = Row(sigma, a, terms[chosen], found, deviance, cost, n_own + len(chosen))
             options.append((row, np.r_[chosen, target].astype(int)))
-        row, used = min(options, key=lambda option: option[0].deviance + option[0].charge)
+        # Lags past the usual search's may be there for the spectrum, and not to predict.
+        spared = penalty(count, record.counts[i]) - penalty(min(count, 2 * top), record.counts[i])
+        own, fresh = (row.deviance + row.charge for row, _ in options)
+        row, used = options[int(fresh < own - spared)]
         weights[i, used] = np.r_[-row.weights, 1]
         rows.append(row)
     return Linked(rows, weights @ gram @ weights.T)

@@ -83,7 +83,7 @@ class Spectrum:
     def _cuts(self, edges: Array) -> Array:
         return np.union1d(edges, self.mesh[(self.mesh > edges[0]) & (self.mesh < edges[-1])])
 
-    def on_grid(self, angles: Array, values: Array) -> Array:
+    def on_grid(self, angles: Array, values: Array, only_lines: bool = False) -> Array:
         """Replace point values by the mean over the bin, where an even grid cannot resolve Φ.
 
         The end bins are halves, so that the trapezoid rule adds up the bins' own integrals.
@@ -105,7 +105,7 @@ class Spectrum:
                 differs = (np.abs(means - points) > _SAME * np.abs(means)).reshape(-1, wanted.sum())
                 values[..., wanted] = np.where(differs.any(axis=0), means, points)
             if self.variance is None:  # Only a grid coarser than Φ's ripples can still be off.
-                if widths.max() * max(self.degree, 1) < _FINE_BIN:
+                if only_lines or widths.max() * max(self.degree, 1) < _FINE_BIN:
                     break
             elif self.has_area(angles, values):
                 break

@@ -170,12 +170,18 @@ class VectorShapingFilter:
         >>> np.angle(model.spectral_density([0.1, 0.25])[1][0, 1], deg=True)
         array([-36., -90.])
         """
+        return self._sampled(frequencies, fs, n_points, onesided)
+
+    def _sampled(
+        self, frequencies: Any, fs: float, n_points: int, onesided: bool, only_lines: bool = False
+    ) -> tuple[Array, Array]:
+        """With ``only_lines``, no phase that turns within a bin is averaged away."""
         fs, size = check_positive(fs, "fs"), self.noise_covariance.size
         grid = frequency_grid(frequencies, n_points, 0 if onesided else -fs / 2, fs / 2, size)
         angles = 2 * np.pi * (grid / fs)
         density = self._density(angles)
         if frequencies is None:
-            density = self._reading(self._density).on_grid(angles, density)
+            density = self._reading(self._density).on_grid(angles, density, only_lines)
         return grid, (2 if onesided else 1) / fs * density
 
     def state_space(self) -> tuple[Array, Array, Array, Array]:
