@@ -1,6 +1,7 @@
 """Forecasts, spectra and stable ARMA models, through the Covariance Extension Equation."""
 
 from skcee import datasets
+from skcee._backtest.loop import backtest
 from skcee._bank.estimator import FilterBankSpectrum
 from skcee._common import unpickled as unpickled
 from skcee._displays.forecast import ForecastDisplay
@@ -9,6 +10,7 @@ from skcee._displays.roots import PoleZeroDisplay
 from skcee._displays.spectrum import SpectrumDisplay
 from skcee._filter.estimator import CovarianceExtensionFilter
 from skcee._forecaster.estimator import CovarianceExtensionForecaster
+from skcee._forecaster.regressor import CovarianceExtensionRegressor
 from skcee._joint.estimator import VectorCovarianceExtensionFilter
 from skcee._realization.extension import solve_cee
 from skcee._realization.filter import ShapingFilter
@@ -21,12 +23,13 @@ from skcee._realization.solution import CEESolution
 from skcee._realization.zeros import zero_grid
 from skcee._signals.covariances import estimate_covariances
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CEESolution",
     "CovarianceExtensionFilter",
     "CovarianceExtensionForecaster",
+    "CovarianceExtensionRegressor",
     "FilterBankSpectrum",
     "ForecastDisplay",
     "HankelRealization",
@@ -39,6 +42,7 @@ __all__ = [
     "VectorCovarianceExtensionFilter",
     "VectorShapingFilter",
     "algebraic_degree",
+    "backtest",
     "datasets",
     "estimate_covariances",
     "hankel_realization",

@@ -56,3 +56,19 @@ def groups_of(keys: Sequence[Any] | Array) -> Iterator[tuple[Any, Array]]:
         positions.setdefault(key, []).append(position)
     for key in sorted(positions):
         yield key, np.array(positions[key])
+
+
+def side_by_side(stacks: Sequence[Any], sizes: Sequence[int]) -> Any:
+    """Join stacks with a field ``series``, numbering each one's on from the ``sizes`` before it."""
+    offsets = np.cumsum([0, *sizes])
+    return concatenate([s._replace(series=s.series + i) for s, i in zip(stacks, offsets)])
+
+
+def owned_by(stack: Any, series: Array, size: int) -> tuple[Any, Array]:
+    """Return the rows of some of ``size`` series, numbered in the order given, and their places."""
+    places = np.full(size, -1)
+    places[series] = np.arange(len(series))
+    owners = places[stack.series]
+    rows = np.flatnonzero(owners >= 0)
+    rows = rows[np.argsort(owners[rows], kind="stable")]
+    return take(stack, rows)._replace(series=owners[rows]), rows

@@ -19,6 +19,7 @@ FLOORS = {
     **dict.fromkeys(["_selection", "_storage"], 3),
     "_base": 4,
     **dict.fromkeys(["_filter", "_forecaster", "_joint", "_bank", "_displays"], 5),
+    "_backtest": 6,
 }
 PARTS = sorted(path.stem for path in PACKAGE.glob("_[a-z]*"))
 

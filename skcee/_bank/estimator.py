@@ -230,7 +230,7 @@ class FilterBankSpectrum(SeriesEstimator):
         order = int(orders[0]) if trained.labels.layout.is_1d else orders
         return {"order_": order, "n_features_in_": len(orders)}
 
-    def _encode(self, model: BandSpectra) -> dict[str, Any]:
+    def _encode(self, model: BandSpectra, strict: bool) -> dict[str, Any]:
         return encode_spectra(model)
 
     def _decode(self, data: dict[str, Any]) -> tuple[BandSpectra, int]:

@@ -5,6 +5,7 @@ import os
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator
@@ -52,7 +53,7 @@ class SeriesEstimator(BaseEstimator):
         """Return the attributes in ``_fitted_names``, and ``n_features_in_``."""
         raise NotImplementedError
 
-    def _encode(self, model: Any) -> dict[str, Any]:
+    def _encode(self, model: Any, strict: bool) -> dict[str, Any]:
         raise NotImplementedError
 
     def _decode(self, data: dict[str, Any]) -> tuple[Any, int]:
@@ -122,7 +123,7 @@ class SeriesEstimator(BaseEstimator):
             entries["attributes"] = {k: v for k, v in vars(self).items() if k not in known}
         fitted = None
         if trained is not None:
-            fitted = encode_labels(trained.labels, strict) | self._encode(trained.model)
+            fitted = encode_labels(trained.labels, strict) | self._encode(trained.model, strict)
         output = vars(self).get(_OUTPUT_SETTING, {}).get("transform")
         return wrap(self._saved_as, parameters, strict, output=output, fitted=fitted, **entries)
 
@@ -154,6 +155,27 @@ class SeriesEstimator(BaseEstimator):
     def _series_columns(self) -> list[int]:
         """The positions of the columns of X that are modelled."""
         return list(range(self.n_features_in_))
+
+    @property
+    def _series_names(self) -> list[Any]:
+        """What the modelled series are called."""
+        layout, columns = self._fitted.labels.layout, self._series_columns
+        return layout.select(columns).columns or list(range(len(columns)))
+
+    def _one_series(self, data: Any, position: int, is_input: bool = False) -> pd.Series:
+        """Pick one series out of data or of a result; of records, the first."""
+        table = read_table(data, self._takes_records)
+        row, labels = self._series_columns[position] if is_input else position, table.layout.labels
+        values = table.series[row] if table.series.ndim == 2 else table.series[0, row]
+        if table.series.ndim == 3 and is_input:
+            values = values[
+                : table.n_rows - np.isnan(table.series[0, :, ::-1]).all(axis=0).argmin()
+            ]
+        return pd.Series(values, table.rows, name=None if labels is None else labels[row])
+
+    def _marks(self, position: int, index: pd.Index) -> pd.Series:
+        """Return the kind of event at each of some labels of a series, or None."""
+        return pd.Series(None, index, object)
 
     def _adopt(self, trained: Trained) -> Self:
         attributes, names = self._describe(trained), trained.labels.feature_names

@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
 from skcee._common import Array, check_size
-from skcee._signals.trials import forecast_each, run_over
+from skcee._signals.trials import end_to_end, forecast_each, run_over
 
 
 class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimator):
@@ -333,5 +333,6 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         white = random_state.standard_normal(shape)
         return layout.wrap(self._predictor.run(white, "mean", colour=True).mean)
 
-    def _innovations(self, X: ArrayLike) -> Array:
-        return run_over(self._predictor, self._read_record(X)[0].series, "white").white
+    def _innovations(self, X: ArrayLike, position: int) -> Array:
+        white = run_over(self._predictor, self._read_record(X)[0].series, "white").white
+        return (white if white.ndim == 2 else end_to_end(white, white.shape[2]))[position]

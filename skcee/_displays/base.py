@@ -41,9 +41,8 @@ def find_column(estimator: Any, column: Any, needs: str) -> int:
             f"{type(estimator).__name__} has no {needs.strip('_')} for this display to draw. Use "
             "a CovarianceExtensionFilter."
         )
-    layout = estimator._fitted.labels.layout
-    columns = estimator._series_columns
-    names, count = layout.select(columns).columns or [], len(columns)
+    names = estimator._series_names
+    count = len(names)
     if column is None:
         return 0
     if column in names:

@@ -2,15 +2,18 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcee._common import check_count, public
 from skcee._displays.base import Display, find_column
-from skcee._labels.tables import Table, read_table
+from skcee._labels.timeline import comparable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MARKERS = {"outlier": "oC3", "shift": "^C1", "special day": "sC2"}
 
 
 @public
@@ -23,6 +26,8 @@ class ForecastDisplay(Display):
     history : Series, optional
     coverage : float, default=0.95
         For the legend.
+    events : Series, optional
+        "outlier", "shift" or "special day", at labels of the history or the forecast.
 
     Attributes
     ----------
@@ -44,9 +49,10 @@ class ForecastDisplay(Display):
         upper: pd.Series,
         history: pd.Series | None = None,
         coverage: float = 0.95,
+        events: pd.Series | None = None,
     ) -> None:
         self.forecast, self.lower, self.upper = forecast, lower, upper
-        self.history, self.coverage = history, coverage
+        self.history, self.coverage, self.events = history, coverage, events
 
     @classmethod
     def from_estimator(
@@ -62,12 +68,13 @@ class ForecastDisplay(Display):
         ax: "Axes | None" = None,
         **kwargs: Any,
     ) -> Self:
-        """Plot the forecast after ``X``, or after the training data.
+        """Plot the forecast after ``X``, or after the training data, and mark the events.
 
         Parameters
         ----------
-        estimator : filter or forecaster
+        estimator : filter, forecaster or regressor
         X : array-like, optional
+            Of trials, the first is drawn. For a regressor, the rows to forecast.
         steps : int, default=20
         future : array-like, optional
             The next rows of a forecaster's regressors.
@@ -83,25 +90,33 @@ class ForecastDisplay(Display):
         -------
         ForecastDisplay
         """
+        if hasattr(estimator, "_training_table"):
+            if X is not None:
+                future, steps = X, np.shape(X)[0]
+            future = estimator._as_future(future)
+            X, estimator = estimator._training_table(), estimator.forecaster_
         position = find_column(estimator, column, "forecast")
-
-        def pick(table: Table, row: int, first: int) -> pd.Series:
-            values, labels = table.series[row], table.layout.labels
-            numbered = pd.RangeIndex(first, first + len(values), name="steps_ahead")
-            name = None if labels is None else labels[row]
-            return pd.Series(values, table.rows if is_dated else numbered, name=name)
-
         given = {} if future is None else {"future": future}
         bounds = estimator.forecast_interval(steps, X, coverage=coverage, **given)
-        tables = [read_table(v) for v in (estimator.forecast(steps, X, **given), *bounds)]
-        is_dated = tables[0].rows is not None and tables[0].rows.name != "steps_ahead"
-        forecast, lower, upper = (pick(table, position, 1) for table in tables)
-        history = None
+        results = estimator.forecast(steps, X, **given), *bounds
+        forecast, lower, upper = (estimator._one_series(own, position) for own in results)
+        is_dated = not isinstance(results[0], np.ndarray) and forecast.index.name != "steps_ahead"
+
+        def placed(series: pd.Series, first: int) -> pd.Series:
+            numbered = pd.RangeIndex(first, first + len(series), name="steps_ahead")
+            return series if is_dated else series.set_axis(numbered)
+
+        history = events = None
         if X is not None:
-            past, row = read_table(X), estimator._series_columns[position]
+            past = estimator._one_series(X, position, is_input=True)
             shown = 4 * steps if n_history is None else check_count(n_history, "n_history", 1)
-            history = pick(past, row, 1 - past.series.shape[1]).iloc[-shown:]
-        return cls(forecast, lower, upper, history, coverage).plot(ax, **kwargs)
+            history = placed(past, 1 - len(past)).iloc[-shown:]
+            events = placed(estimator._marks(position, past.index), 1 - len(past)).iloc[-shown:]
+        ahead = estimator._marks(position, forecast.index) if is_dated else None
+        events = pd.concat([events, ahead]) if is_dated else events
+        forecast, lower, upper = (placed(own, 1) for own in (forecast, lower, upper))
+        events = None if events is None else events.dropna()
+        return cls(forecast, lower, upper, history, coverage, events).plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw on ``ax`` or a new figure; ``kwargs`` style the forecast's curve."""
@@ -120,6 +135,11 @@ class ForecastDisplay(Display):
             alpha=0.2,
             label=f"{100 * self.coverage:g}% interval",
         )
+        if self.events is not None and len(self.events):
+            values = pd.concat([self.history, self.forecast])
+            for kind, marks in self.events.groupby(self.events):
+                at, marker = _drawable(marks.index), _MARKERS[kind]
+                ax.plot(at, values[marks.index].to_numpy(), marker, fillstyle="none", label=kind)
         if isinstance(times, pd.DatetimeIndex):
             from matplotlib.dates import ConciseDateFormatter
 
@@ -132,6 +152,8 @@ class ForecastDisplay(Display):
 
 def _drawable(index: pd.Index) -> pd.Index:
     """Turn periods and durations, which matplotlib does not know, into dates and seconds."""
+    if index.dtype.kind == "O" and not isinstance(index, pd.PeriodIndex):
+        index = comparable(index).rename(index.name)
     if isinstance(index, pd.TimedeltaIndex):
         return index.total_seconds().rename("seconds")
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index

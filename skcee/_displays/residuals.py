@@ -54,8 +54,9 @@ class ResidualDisplay(Display):
 
         Parameters
         ----------
-        estimator : filter or forecaster
+        estimator : filter, forecaster or regressor
         X : array-like
+            A regressor ignores it, and shows its training rows.
         n_lags : int, default=40
         column : label or int, optional
             The series to draw; by default the first.
@@ -66,8 +67,10 @@ class ResidualDisplay(Display):
         -------
         ResidualDisplay
         """
+        if hasattr(estimator, "_training_table"):
+            X, estimator = estimator._training_table(), estimator.forecaster_
         position = find_column(estimator, column, "_innovations")
-        white = estimator._innovations(X)[position]
+        white = estimator._innovations(X, position)
         n_lags = min(check_count(n_lags, "n_lags", 1), len(white) - 1)
         count = int((~np.isnan(white)).sum())
         return cls(autocorrelations(white[None], n_lags)[0][0], count).plot(ax, **kwargs)

@@ -59,7 +59,8 @@ class SpectrumDisplay(Display):
         ----------
         estimator : filter or FilterBankSpectrum
         X : array-like, optional
-            Data for the periodogram. Gaps are filled with their predictions, for the picture only.
+            Data for the periodogram, or trials for their mean one. Gaps are filled with their
+            predictions, for the picture only.
         fs : float, optional
             The sampling frequency, which sets the units of both axes: by default the estimator's
             own, or else 1.
@@ -76,12 +77,17 @@ class SpectrumDisplay(Display):
         grid, density, fs = estimator._spectrum(position, fs)
         periodogram = None
         if X is not None:
-            x = estimator._read(X).series[position]
+            x = np.atleast_2d(estimator._read(X).series[..., position, :])
+            share = 1.0
             if np.isnan(x).any():
                 if not hasattr(estimator, "predict"):
                     raise ValueError("X has gaps, so it has no periodogram. Fill them first.")
-                x = np.where(np.isnan(x), read_table(estimator.predict(X)).series[position], x)
+                predicted = read_table(estimator.predict(X), True).series[..., position, :]
+                # The padding of short trials has no power, so it must not count in their mean.
+                is_inside = ~np.logical_and.accumulate(np.isnan(x[:, ::-1]), axis=1)[:, ::-1]
+                x, share = np.where(np.isnan(x), predicted, x), is_inside.mean()
             frequencies, power = signal.periodogram(x, fs, window=("tukey", 0.2))
+            power = power.mean(axis=0) / share
             is_shown = (frequencies > grid[0]) & (frequencies <= grid[-1] * (1 + 1e-12))
             periodogram = frequencies[is_shown], power[is_shown]
         return cls(grid, density, periodogram).plot(ax, **kwargs)

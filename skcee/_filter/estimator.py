@@ -295,10 +295,13 @@ class CovarianceExtensionFilter(StationaryEstimator):
     def _stacked(self, rows: list[Array]) -> Array:
         return stacked(rows, self._fitted.labels.layout)
 
+    def _rows_needed(self, n_series: int, n_regressors: int) -> int:
+        return specification(self).samples_needed
+
     def _describe(self, trained: Trained) -> dict[str, Any]:
         return fitted_attributes(trained.model.fits, trained.labels.layout)
 
-    def _encode(self, model: Panel) -> dict[str, Any]:
+    def _encode(self, model: Panel, strict: bool) -> dict[str, Any]:
         return {"searched": model.searched, "series": encode_panel(model)}
 
     def _decode(self, data: dict[str, Any]) -> tuple[Panel, int]:

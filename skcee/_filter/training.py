@@ -26,9 +26,14 @@ def fit_table(table: Table, spec: Specification, n_jobs: int | None, verbose: in
     n_rows = table.n_rows
     size = _CHUNK_ENTRIES // (n_rows + (spec.top_order(n_rows) + 1) ** 2)
     size *= table.series.ndim == 2  # Records are a stack already.
-    panel = Panel.joined(fit_in_chunks(partial(fit_panel, spec=spec), table, size, n_jobs, verbose))
+    fit = partial(_fit_chunk, spec=spec)
+    panel = Panel.joined(fit_in_chunks(fit, table, table.layout.subject, size, n_jobs, verbose))
     panel.fits.estimates.announce(table.layout.subject)
     for column in np.flatnonzero(panel.fits.miss > MATCH_TOLERANCE).tolist():
         warn_shortfall(f"{table.layout.subject(column)}: {miss_message(panel.fits.miss[column])}")
     announce_misses(panel.diagnostics, table.layout, spec.max_order)
     return panel
+
+
+def _fit_chunk(chunk: Table, spec: Specification) -> Panel:
+    return fit_panel(chunk.series, spec)

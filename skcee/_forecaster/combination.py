@@ -1,60 +1,93 @@
-"""From the members' values to one a series, in the units of the data."""
+"""From the members' beliefs to quantiles of each series, in the units of the data."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from skcee._common import Array
-from skcee._forecaster.members import Recipes
-from skcee._forecaster.statistics import medians
+from skcee._forecaster.events import Outliers, lasting_share
+from skcee._forecaster.members import Members, Recipes
+from skcee._forecaster.statistics import zero_filled
+from skcee._stacks import groups_of
 
-# The median of an even number takes half of a member that has run away, so logarithms are held
-# to this many times the highest of the other members and the data.
+# A logarithm can run away, so it is held to this many times the highest of the other members and
+# the data.
 _MOST_OVER_PLAIN = 4.0
 _MOST_OVER_FORECAST = 20.0  # Likewise for an upper bound, where all members are logarithms.
-_ANCHOR_SHARE = 2 / 3  # Far ahead. On M1, M3 and Tourism, a half or three quarters does as well.
 _LARGEST_EXPONENT = 600.0  # Leaves room below the largest float.
+_DISAGREEMENT = (
+    1.5  # The share of its squared distance from the rest that a member adds to its variance.
+)
 
 
-def combine(
-    recipes: Recipes, values: Array, latest: Array, peak: Array, shift: Array | float = 0.0
-) -> Array:
-    """Return the median of each series' members, whose ``values`` may be logarithms, and a shift.
+class Beliefs(NamedTuple):
+    """Each member's normal distribution at each row, on its own scale; NaN where it has none.
 
-    ``latest`` is the last value seen, a row a series: while it is not positive, logarithms have
-    missed it, and sit out if there are other members. ``peak`` is the highest so far.
+    For each series, ``latest`` is the last value seen by then, and ``peak`` and ``low`` are the
+    extremes so far. ``variance`` may be empty.
     """
-    middle, floor = _median(recipes, values, latest, peak)
-    return np.fmax(middle + shift, floor)
+
+    centre: Array
+    variance: Array
+    latest: Array
+    peak: Array
+    low: Array
 
 
-def anchor_pull(recipes: Recipes, centre: Array, latest: Array, peak: Array, ahead: Array) -> Array:
-    """Return how far each series' forecast moves towards its anchor, ``ahead`` rows on.
+def in_data_units(recipes: Recipes, values: Array, beliefs: Beliefs) -> tuple[Array, Array | None]:
+    """Undo the logarithms; return all members' values, and theirs alone with NaN for the rest.
 
-    The other members are chosen on one step, so the anchor's share starts there from nothing.
+    While the latest value is not positive they have missed it, and sit out if there are others.
     """
-    pull, is_anchor = np.zeros((len(latest), centre.shape[1])), recipes.is_anchor
-    if is_anchor.any():
-        rows = recipes.series[is_anchor]
-        apart = centre[is_anchor] - _median(recipes, centre, latest, peak)[0][rows]
-        pull[rows] = _ANCHOR_SHARE * (1 - 1 / ahead[is_anchor]) * apart
-    return pull
-
-
-def _median(recipes: Recipes, values: Array, latest: Array, peak: Array) -> tuple[Array, Any]:
-    """Return the median of all but the anchors, and a floor under the result, or NaN."""
     series, is_log = recipes.series, recipes.is_log[:, None]
-    values = np.where(recipes.is_anchor[:, None], np.nan, values)
     if not is_log.any():
-        return medians(values, series), np.nan
+        return values, None
     firsts = recipes.firsts
     highest = np.fmax.reduceat(np.where(is_log, np.nan, values), firsts)
     has_plain = ~np.isnan(highest)
-    cap = np.where(has_plain, _MOST_OVER_PLAIN * np.fmax(highest, peak), np.inf)
+    cap = np.where(has_plain, _MOST_OVER_PLAIN * np.fmax(highest, beliefs.peak), np.inf)
     grown = np.minimum(np.exp(values.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)), cap[series])
-    grown[~is_log | (has_plain & (latest <= 0))[series]] = np.nan
-    # Data that suit a logarithm stay positive. Half is what an even median gives beside a zero.
-    return medians(np.where(is_log, grown, values), series), np.fmin.reduceat(grown, firsts) / 2
+    grown[~is_log | (has_plain & (beliefs.latest <= 0))[series]] = np.nan
+    return np.where(is_log, grown, values), grown
+
+
+def weighted(members: Members, values: Array) -> Array:
+    """Return the weighted mean of each series' members, leaving out NaN."""
+    firsts, weights = members.recipes.firsts, members.weight[:, None]
+    if len(firsts) == len(values):
+        return values
+    total = np.add.reduceat(weights * ~np.isnan(values), firsts)
+    return np.add.reduceat(weights * zero_filled(values), firsts) / np.where(total, total, np.nan)
+
+
+def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -> list[Array]:
+    """Return the weighted mean of the members' quantiles, at each normal score.
+
+    A score may have a row a series. Members that disagree are all taken to be the less sure.
+    """
+    recipes = members.recipes
+
+    def combined(values: Array) -> Array:
+        own, grown = in_data_units(recipes, values, beliefs)
+        if grown is None:
+            return weighted(members, own)
+        # Data that suit a logarithm stay positive: the other members count as no less than zero.
+        floor = np.add.reduceat(members.weight[:, None] * zero_filled(grown), recipes.firsts)
+        return np.maximum(weighted(members, own), np.where(floor > 0, floor, -np.inf))
+
+    middle = combined(beliefs.centre)
+    if not any(np.any(score) for score in scores):
+        return [middle] * len(scores)
+    target = middle[recipes.series]
+    target[recipes.is_log] = np.log(np.maximum(target[recipes.is_log], 1e-300))
+    apart = np.square(beliefs.centre - target)
+    apart[recipes.is_log] = np.minimum(apart[recipes.is_log], 1)
+    std = np.sqrt(beliefs.variance + _DISAGREEMENT * apart)
+    own = (score if np.ndim(score) == 0 else np.asarray(score)[recipes.series] for score in scores)
+    return [
+        held_down(recipes, combined(beliefs.centre + z * std), middle, beliefs.peak) for z in own
+    ]
 
 
 def held_down(recipes: Recipes, upper: Array, forecast: Array, peak: Array) -> Array:
@@ -66,3 +99,47 @@ def held_down(recipes: Recipes, upper: Array, forecast: Array, peak: Array) -> A
 def has_only_logarithms(recipes: Recipes) -> Array:
     """Tell for each series whether none of its members is on the data's own scale."""
     return np.bincount(recipes.series, ~recipes.is_log) == 0
+
+
+def with_wild_values(
+    members: Members, beliefs: Beliefs, scores: list[float], outliers: Outliers, n_observed: Array
+) -> list[Array]:
+    """Return quantiles whose tails hold the wild values that are expected to keep coming.
+
+    Those on one side take the outermost share of its chance, and the members share the rest.
+    """
+    lasting = lasting_share(
+        np.bincount(outliers.series[outliers.starts_run], minlength=len(n_observed))
+    )
+    if not (lasting.any() and any(scores)):
+        return quantiles(members, beliefs, list(scores))
+    sides = [np.sign(score) * outliers.effect > 0 for score in scores]
+    rates = [
+        np.minimum(
+            lasting * np.bincount(outliers.series, side, len(lasting)) / n_observed.clip(1), 0.25
+        )
+        for side in sides
+    ]
+    tails = [float(ndtr(-abs(score))) for score in scores]
+    moved = [
+        np.where(
+            rate, -np.sign(score) * ndtri(np.maximum((tail - rate) / (1 - 2 * rate), 1e-300)), score
+        )[:, None]
+        for score, tail, rate in zip(scores, tails, rates)
+    ]
+    middle, *found = quantiles(members, beliefs, [0.0, *scores, *moved])
+    results = found[: len(scores)]
+    for result, far, score, side, rate, tail in zip(
+        results, found[len(scores) :], scores, sides, rates, tails
+    ):
+        rows = np.flatnonzero(side & (lasting[outliers.series] > 0))
+        for series, positions in groups_of(outliers.series[rows]):
+            own, centre = rows[positions], middle[series]
+            ratio = outliers.ratio[own, None]
+            sizes = np.abs(np.where(ratio != 0, ratio * centre, outliers.effect[own, None]))
+            reach = np.quantile(sizes, max(1 - tail / rate[series], 0), axis=0)
+            if tail > rate[series]:
+                reach = np.minimum(reach, np.abs(far[series] - centre))
+            reach = np.maximum(reach, np.abs(result[series] - centre))
+            result[series] = centre + np.sign(score) * reach
+    return results

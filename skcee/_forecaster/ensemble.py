@@ -6,22 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.combination import anchor_pull, combine, held_down
-from skcee._forecaster.members import UNKNOWN_STD, Members
-from skcee._forecaster.request import Periods
+from skcee._forecaster.combination import Beliefs, weighted, with_wild_values
+from skcee._forecaster.counts import Counts, count_quantile
+from skcee._forecaster.events import Events
+from skcee._forecaster.medians import median_quantiles
+from skcee._forecaster.members import UNKNOWN_STD, Members, integrated_groups, seeded
+from skcee._forecaster.record import Record, in_rows, of_series
+from skcee._forecaster.request import Periods, Settings
 from skcee._forecaster.statistics import (
+    carried_forward,
     count,
-    covers_season,
-    differenced,
-    last_observed,
     left_aligned,
     logarithm,
-    mean,
     medians,
     zero_filled,
 )
 from skcee._signals.predictor import Pass, Predictor
-from skcee._stacks import concatenate, groups_of
+from skcee._stacks import concatenate, owned_by, side_by_side, take
+
+_VALUES_AT_ONCE = 1 << 21  # Of all members' forecasts: each has a dozen temporaries.
 
 
 class Facts(NamedTuple):
@@ -40,171 +43,246 @@ class Facts(NamedTuple):
     ljung_box_pvalue: Array
 
 
-class Recent(NamedTuple):
-    """Each series' last observed value, the rows since then, and its highest value so far."""
+class Origin(NamedTuple):
+    """Where each series stands: its last observed value, the rows since then, and its extremes.
+
+    ``now`` is the next row's time. If its seasons are ``on_wall``, that clock has the ``lead``.
+    """
 
     latest: Array
     gap: Array
     peak: Array
+    low: Array
+    now: Array
+    on_wall: Array
+    lead: Array
 
     @classmethod
-    def of(cls, X: Array) -> "Recent":
-        """Read a record; a series with no observed value gets NaN."""
-        gap = np.isnan(X[:, ::-1]).argmin(axis=1)
-        return cls(X[np.arange(len(X)), -1 - gap], gap, np.fmax.reduce(X, axis=1))
+    def before_data(cls, on_wall: Array) -> "Origin":
+        """Return the origin of series that have had no rows."""
+        unknown, zeros = np.full(len(on_wall), np.nan), np.zeros(len(on_wall), int)
+        return cls(unknown, zeros, unknown, unknown, zeros, on_wall, zeros)
 
-    def after(self, X: Array) -> "Recent":
-        """Take in the next rows."""
-        new = Recent.of(X)
-        is_empty = np.isnan(new.latest)
-        latest = np.where(is_empty, self.latest, new.latest)
-        gap = np.where(is_empty, self.gap + X.shape[1], new.gap)
-        return Recent(latest, gap, np.fmax(self.peak, new.peak))
-
-
-class Record(NamedTuple):
-    """Rows of data: the series and the regressors, a row each, and the time of the first."""
-
-    X: Array
-    regressors: Array
-    start: int
-
-    @property
-    def times(self) -> Array:
-        """Each row's time; 0 is the first row of training."""
-        return self.start + np.arange(self.X.shape[1])
-
-    @property
-    def usable(self) -> Array:
-        """The series, with a gap wherever a regressor has one."""
-        return np.where(np.isnan(self.regressors).any(axis=0), np.nan, self.X)
+    def after(self, record: Record, grid: Record) -> "Origin":
+        """Take in a record, which :meth:`Record.on_grid` has made ``grid``."""
+        X = grid.usable
+        last = X.shape[1] - 1 - np.isnan(X[:, ::-1]).argmin(axis=1)
+        latest, now = X[np.arange(len(X)), last], record.start + record.lengths
+        gap = np.where(np.isnan(latest), self.gap + grid.lengths, grid.lengths - 1 - last)
+        peak, low = (
+            np.fmax(self.peak, np.fmax.reduce(X, 1)),
+            np.fmin(self.low, np.fmin.reduce(X, 1)),
+        )
+        latest, lead = (
+            np.where(np.isnan(latest), self.latest, latest),
+            grid.start + grid.lengths - now,
+        )
+        return Origin(latest, gap, peak, low, now, self.on_wall, lead)
 
 
 class Ensemble(NamedTuple):
-    """A fitted forecaster. ``predictor`` has a row a member, and ``now`` is the next row's time."""
+    """A fitted forecaster. ``predictor`` has a row a member, and the stacks after it a series."""
 
     members: Members
     predictor: Predictor
     periods: list[Periods]
     facts: Facts
-    recent: Recent
+    origin: Origin
+    counts: Counts
     regressor_means: Array
-    now: int
-    regressor_columns: tuple[int, ...] = ()
+    events: Events
+    settings: Settings
 
     @classmethod
     def joined(cls, parts: Sequence["Ensemble"]) -> "Ensemble":
-        """Put the ensembles of a table's chunks side by side."""
-        members, n_series = [], 0
-        for part in parts:
-            recipes = part.members.recipes
-            shifted = recipes._replace(series=recipes.series + n_series)
-            members.append(part.members._replace(recipes=shifted))
-            n_series += len(part.periods)
+        """Put ensembles side by side."""
+        if len(parts) == 1:
+            return parts[0]
+        sizes = [len(part.periods) for part in parts]
+        members = concatenate([part.members for part in parts])
+        recipes = side_by_side([part.members.recipes for part in parts], sizes)
         return parts[0]._replace(
-            members=concatenate(members),
+            members=members._replace(recipes=recipes),
             predictor=Predictor.side_by_side([part.predictor for part in parts]),
             periods=[periods for part in parts for periods in part.periods],
             facts=concatenate([part.facts for part in parts]),
-            recent=concatenate([part.recent for part in parts]),
+            origin=concatenate([part.origin for part in parts]),
+            counts=concatenate([part.counts for part in parts]),
+            regressor_means=np.concatenate([part.regressor_means for part in parts]),
+            events=Events(*(side_by_side(own, sizes) for own in zip(*(p.events for p in parts)))),
         )
 
-    def advanced(self, record: Record) -> "Ensemble":
-        """Move the origin past the rows that come next."""
-        predictor = self.predictor.advanced(self._unexplained(record))
-        now = self.now + record.X.shape[1]
-        return self._replace(predictor=predictor, recent=self.recent.after(record.usable), now=now)
+    def take(self, series: Array) -> "Ensemble":
+        """Return some of the series, in the order given."""
+        size = len(self.periods)
+        if len(series) == size and (series == np.arange(size)).all():
+            return self
+        recipes, rows = owned_by(self.members.recipes, series, size)
+        return self._replace(
+            members=take(self.members, rows)._replace(recipes=recipes),
+            predictor=self.predictor.take(rows),
+            periods=[self.periods[i] for i in series.tolist()],
+            facts=take(self.facts, series),
+            origin=take(self.origin, series),
+            counts=take(self.counts, series),
+            regressor_means=self.regressor_means[series],
+            events=self.events.take(series, size),
+        )
+
+    @property
+    def needs_calendar(self) -> bool:
+        """Whether results depend on the dates of the rows."""
+        return bool(self.events.days.series.size or self.origin.on_wall.any())
+
+    def advanced(self, record: Record) -> tuple["Ensemble", Array]:
+        """Move the origin past the rows that come next; return their standardised errors too."""
+        grid, columns = record.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
+        lengths = grid.lengths[self.members.recipes.series]
+        found = self.predictor.run(
+            self._unexplained(grid), "white", from_origin=True, lengths=lengths
+        )
+        white = weighted(self.members, found.white / np.sqrt(self.members.noise_variance)[:, None])
+        moved = self._replace(predictor=found.after, origin=self.origin.after(record, grid))
+        return moved, in_rows(white, columns)
 
     def restarted(self, record: Record) -> tuple["Ensemble", Array]:
         """Return the origin after a record of its own, and which members it is too short for."""
-        members, found, x, _ = self._pass(record)
-        is_short = count(x) < members.recipes.start_up
-        for lag, rows in groups_of(members.recipes.lag):
-            is_short[rows] |= lag > 0 and ~covers_season(x[rows], lag)
-        recent, now = self.recent.after(record.usable), record.start + record.X.shape[1]
-        moved = self._replace(members=members, predictor=found.after, recent=recent, now=now)
-        return moved, is_short
+        grid = self._cleaned(record)[0]
+        members, found, x, _ = self._pass(grid)
+        origin = self.origin.after(record, grid)
+        moved = self._replace(members=members, predictor=found.after, origin=origin)
+        return moved, count(x) < members.recipes.start_up
 
-    def forecast(self, steps: int, future: Array, quantile: float | None = None) -> list[Array]:
-        """Return the forecast, or with a normal ``quantile``, the lower and the upper bound."""
-        members, (latest, gap, peak) = self.members, self.recent
-        recipes, latest, peak = members.recipes, latest[:, None], peak[:, None]
-        centre, std = self.predictor.forecast(steps, quantile is not None)
-        centre += members.known_part(self.now + np.arange(steps), future)
-        ahead = gap[recipes.series, None] + np.arange(1, steps + 1)
-        pull = anchor_pull(recipes, centre, latest, peak, ahead)
-        forecast = combine(recipes, centre, latest, peak, pull)
-        if quantile is None:
-            return [forecast]
-        variance = members.noise_variance[:, None] * (std**2 + members.drift_variance(ahead))
-        half = quantile * np.sqrt(variance)
-        lower, upper = (
-            combine(recipes, centre + side, latest, peak, pull) for side in (-half, half)
-        )
-        return [lower, held_down(recipes, upper, forecast, peak)]
+    def forecast(self, future: Record, scores: list[float]) -> list[Array]:
+        """Return the quantiles at these normal scores, for rows whose X is all NaN."""
+        grid, columns = future.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
+        steps, series = grid.X.shape[1], self.members.recipes.series
+        if steps * len(series) <= _VALUES_AT_ONCE:
+            return [in_rows(values, columns) for values in self._forecast(grid, scores)]
+        results = np.empty((len(scores), *grid.X.shape))
+        size = max(1, _VALUES_AT_ONCE * len(grid.X) // (len(series) * steps))
+        for rows in np.split(np.arange(len(grid.X)), range(size, len(grid.X), size)):
+            model, own = (
+                self.take(rows),
+                grid.take(rows if len(rows) < len(grid.X) else slice(None)),
+            )
+            width = max(1, _VALUES_AT_ONCE // len(model.members.a)) if size == 1 else steps
+            for first in range(0, steps, width):
+                part = own.between(first, first + width)
+                results[:, rows, first : first + width] = model._forecast(part, scores)
+                if first + width < steps:
+                    blank = np.full((len(model.members.a), width), np.nan)
+                    origin = model.origin._replace(gap=model.origin.gap + width)
+                    model = model._replace(predictor=model.predictor.advanced(blank), origin=origin)
+        return [in_rows(values, columns) for values in results]
 
-    def predict(self, record: Record) -> Array:
-        """Predict each row from those before it.
+    def _forecast(self, grid: Record, scores: list[float]) -> list[Array]:
+        members, origin, steps = self.members, self.origin, grid.X.shape[1]
+        recipes, with_std = members.recipes, any(scores) or self.counts.share.any()
+        centre, std = self.predictor.forecast(steps, bool(with_std))
+        centre += self._known_part(grid, zero_filled(grid.regressors))
+        ahead, variance = origin.gap[recipes.series, None] + np.arange(1, steps + 1), std
+        if with_std:
+            variance = members.noise_variance[:, None] * (std**2 + members.drift_variance(ahead))
+            jumps = self.events.jump_variances(self.facts.n_observed)
+            variance += jumps[recipes.is_log.astype(int), recipes.series, None] * ahead
+        extremes = (values[:, None] for values in (origin.latest, origin.peak, origin.low))
+        centre[np.isnan(origin.peak)[recipes.series]] = np.nan  # A series with no value yet.
+        return self._quantiles(Beliefs(centre, variance, *extremes), scores, ahead)
 
-        Until the differences have their start, that is the last value, or the training mean.
+    def predict(self, record: Record, scores: list[float], own: Array | None = None) -> list[Array]:
+        """Return quantiles of each row, given those before it.
+
+        Until the differences have their start, each is the last value, or the training mean.
+        ``own`` regressors serve each row's prediction, and the record's the rows before it.
         """
-        members, found, _, starts = self._pass(record, "mean", "std")
-        guesses = _put_back(np.where(found.std < UNKNOWN_STD, found.mean, np.nan), starts, record)
-        is_stationary = members.recipes.start_up == 0
-        guesses[is_stationary] = zero_filled(guesses[is_stationary])
-        inputs = _carried_forward(record.regressors, self.regressor_means)
-        guesses += members.known_part(record.times, inputs)
-        before = np.c_[self.facts.mean, _carried_forward(record.X, self.facts.mean)[:, :-1]]
-        peak = np.maximum.accumulate(np.maximum(before, self.recent.peak[:, None]), axis=1)
-        combined = combine(members.recipes, guesses, before, peak)
-        return np.where(np.isnan(combined), before, combined)
+        grid, columns = self._cleaned(record)
+        members, found, _, starts = self._pass(grid, "mean", "std")
+        is_known, is_stationary = found.std < UNKNOWN_STD, members.recipes.start_up == 0
+        centre, std = (_put_back(np.where(is_known, v, np.nan), starts, grid) for v in found[:2])
+        centre[is_stationary] = zero_filled(centre[is_stationary])
+        std[is_stationary] = np.where(np.isnan(std), found.std[:, :1], std)[is_stationary]
+        if own is not None:
+            grid = self._cleaned(record._replace(regressors=own))[0]
+        inputs = np.broadcast_to(grid.regressors, (len(grid.X), *grid.regressors.shape[1:]))
+        if np.isnan(grid.regressors).any():
+            flat = inputs.reshape(-1, inputs.shape[2])
+            inputs = carried_forward(flat, self.regressor_means.ravel()).reshape(inputs.shape)
+        centre += self._replace(members=members)._known_part(grid, inputs)
+        before = np.c_[self.facts.mean, carried_forward(grid.X, self.facts.mean)[:, :-1]]
+        peak = np.maximum.accumulate(np.fmax(before, self.origin.peak[:, None]), axis=1)
+        low = np.minimum.accumulate(np.fmin(before, self.origin.low[:, None]), axis=1)
+        beliefs = Beliefs(centre, members.noise_variance[:, None] * std**2, before, peak, low)
+        before = self._held(before, low)
+        found_all = self._quantiles(beliefs, scores, None)
+        return [in_rows(np.where(np.isnan(own), before, own), columns) for own in found_all]
 
     def innovations(self, record: Record) -> Array:
-        """Return the median of the members' standardised one-step errors."""
-        members, found, _, starts = self._pass(record, "white", "std")
+        """Return the members' standardised one-step errors, combined."""
+        grid, columns = self._cleaned(record)
+        members, found, _, starts = self._pass(grid, "white", "std")
         white = np.where(found.std < UNKNOWN_STD, found.white, np.nan)
-        white /= np.sqrt(members.noise_variance)[:, None]
-        return medians(_put_back(white, starts, record), members.recipes.series)
+        white = _put_back(white / np.sqrt(members.noise_variance)[:, None], starts, grid)
+        if self.settings.takes_medians:
+            return medians(white, members.recipes.series)
+        return in_rows(weighted(members, white), columns)
 
-    def is_out_of_phase(self, record: Record) -> Array:
-        """Tell for each member whether taking its harmonics out of a record makes it rougher."""
-        harmonics, recipes = self.members.harmonics, self.members.recipes
-        if not harmonics.frequencies.any():
-            return np.zeros(len(recipes.series), bool)
-        left, season = differenced(self._unexplained(record), 1), harmonics.at(record.times)
-        season = differenced(season, 1) + 0 * left
-        left, season = (zero_filled(v - mean(v)[:, None]) for v in (left, season))
-        # What is left holds −1 times the season if the record lacks it, and 0 times if it has it.
-        overlap, size = (left * season).sum(axis=1), (season**2).sum(axis=1)
-        noise = np.sqrt(size * mean(left**2))
-        return -overlap > np.maximum(size / 2, 4 * noise)
+    def _quantiles(self, beliefs: Beliefs, scores: list[float], ahead: Array | None) -> list[Array]:
+        members, counts = self.members, self.counts
+        if self.settings.takes_medians:
+            return median_quantiles(members.recipes, beliefs, scores, ahead)
+        found = with_wild_values(
+            members, beliefs, scores, self.events.outliers, self.facts.n_observed
+        )
+        if (rows := np.flatnonzero(counts.share)).size:
+            mu, variance = (weighted(members, values)[rows] for values in beliefs[:2])
+            share = counts.share[rows, None] * (beliefs.low[rows] >= 0)
+            found = [values.copy() for values in found]
+            for values, score in zip(found, scores):
+                own = count_quantile(take(counts, rows), self.facts.mean[rows], mu, variance, score)
+                values[rows] = share * own + (1 - share) * values[rows].clip(
+                    np.where(share, 0, -np.inf)
+                )
+        return [self._held(values, beliefs.low) for values in found]
 
-    def _unexplained(self, record: Record) -> Array:
+    def _held(self, values: Array, low: Array) -> Array:
+        floor, ceiling = self.settings.limits or (np.where(low >= 0, 0, -np.inf), np.inf)
+        return np.minimum(np.maximum(values, floor), ceiling)
+
+    def _cleaned(self, record: Record) -> tuple[Record, Array | None]:
+        grid, columns = record.on_grid(self.origin.on_wall, self.origin.lead)
+        return self.events.with_gaps(grid), columns
+
+    def _known_part(self, grid: Record, regressors: Array) -> Array:
+        """Return all of y but x, a row a member."""
+        recipes = self.members.recipes
+        known = self.members.known_part(of_series(grid.times, recipes.series), regressors)
+        if (effects := self.events.effects(grid)) is not None:
+            known += effects[recipes.is_log.astype(int), recipes.series]
+        return known
+
+    def _unexplained(self, grid: Record) -> Array:
         """Return x, a row a member."""
         recipes = self.members.recipes
-        y = record.X[recipes.series]
+        y = grid.X[recipes.series]
         y[recipes.is_log] = logarithm(y[recipes.is_log])
-        return y - self.members.known_part(record.times, record.regressors)
+        return y - self._known_part(grid, grid.regressors)
 
-    def _pass(self, record: Record, *wanted: str) -> tuple[Members, Pass, Array, Array]:
+    def _pass(self, grid: Record, *wanted: str) -> tuple[Members, Pass, Array, Array]:
         """Run each member from its first observed value, which sets the level if it has none.
 
         The diffuse start is accurate only near that level, and would grow over leading gaps.
         """
-        x, members = self._unexplained(record), self.members
+        x, members, recipes = self._unexplained(grid), self.members, self.members.recipes
         starts = np.isnan(x).argmin(axis=1)
-        first = zero_filled(x[np.arange(len(x)), starts]) * (members.recipes.start_up > 0)
-        x = left_aligned(x - first[:, None], starts)
-        found = self.predictor.run(x, *wanted, lengths=record.X.shape[1] - starts)
+        first = zero_filled(x[np.arange(len(x)), starts]) * (recipes.start_up > 0)
+        x, lengths = left_aligned(x - first[:, None], starts), grid.lengths[recipes.series] - starts
+        predictor = Predictor(integrated_groups(recipes, members.sigma, members.a))
+        found = predictor.run(seeded(x, recipes.lag, lengths), *wanted, lengths=lengths)
         return members._replace(level=members.level + first), found, x, starts
 
 
-def _put_back(aligned: Array, starts: Array, record: Record) -> Array:
+def _put_back(aligned: Array, starts: Array, grid: Record) -> Array:
     """Undo ``left_aligned``."""
-    columns = np.arange(record.X.shape[1]) - starts[:, None]
+    columns = np.arange(grid.X.shape[1]) - starts[:, None]
     return np.where(columns < 0, np.nan, np.take_along_axis(aligned, columns.clip(0), 1))
-
-
-def _carried_forward(x: Array, default: Array) -> Array:
-    """Fill each gap with the last value before it, or else the row's ``default``."""
-    return np.take_along_axis(np.c_[default, x], last_observed(x) + 1, 1)

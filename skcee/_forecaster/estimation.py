@@ -5,36 +5,45 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import EPS, Array
+from skcee._forecaster.harmonics import Harmonics
 from skcee._forecaster.members import (
     UNKNOWN_STD,
-    Harmonics,
     Members,
     Recipes,
     integrated_groups,
+    seeded,
 )
 from skcee._forecaster.remainder import Remainders, fit_remainders
-from skcee._forecaster.statistics import differenced, mean, robust_mean, zero_filled
-from skcee._realization.polynomials import apply, solve_each
+from skcee._forecaster.robust import bridged, usual_slope
+from skcee._forecaster.statistics import count, differenced, mean, zero_filled
+from skcee._realization.polynomials import solve_each
 from skcee._selection.specification import Specification
+from skcee._signals.covariances import observed_spans
 from skcee._signals.kalman import State
 from skcee._signals.predictor import Group, Predictor
-from skcee._stacks import groups_of
+from skcee._stacks import assemble, concatenate, groups_of, take
 
-_ROUNDS = 2  # With regressors. A third moves them by far less than their standard errors.
+_TREND, _DATA = -2, -1  # The last columns of a design.
+_FEWEST_FOR_ONE_ROUND = 1000
+_MOST_ENTRIES = 1 << 22  # Of the designs at once.
+# Up to this share of the rows, gaps are bridged while a filter is chosen. That changes its
+# estimate by about the share, and spares the many passes of an exact one.
+_MOST_BRIDGED = 0.2
 _COLLINEAR = 1e-10  # Of a column's sum of squares, left after the columns before it.
 _LEAST_NOISE = 1e-7  # Of the data's spread: above the error that the diffuse start leaves.
 
 
 class Stack(NamedTuple):
-    """The data of each member, transformed and less its harmonics.
+    """The data on both scales, (2, B, T), and their regressors, (B, R, T).
 
-    Row i starts at its series' first observed sample, row ``starts[i]`` of the table, and is
-    padded with NaN. ``regressors`` is (C, R, T).
+    Each series starts at its first observed sample, whose time is in ``starts``, and is padded
+    with NaN past its entry in ``lengths``.
     """
 
     y: Array
     regressors: Array
     starts: Array
+    lengths: Array
 
 
 class Estimate(NamedTuple):
@@ -51,57 +60,93 @@ class Estimate(NamedTuple):
 
 
 def estimate(
+    recipes: Recipes, data: Stack, harmonics: Harmonics, orders: Array, spec: Specification
+) -> Estimate:
+    """Fit every member. ``orders`` is as for :func:`fit_remainders`.
+
+    ``harmonics`` has a row for each series on each scale.
+    """
+    times = data.starts[:, None] + np.arange(data.y.shape[2])
+    y = data.y.reshape(-1, times.shape[1]) - harmonics.at(np.tile(times, (2, 1)))
+    rows = recipes.is_log * len(times) + recipes.series
+    size = max(1, _MOST_ENTRIES // (y.shape[1] * (data.regressors.shape[1] + 2)))
+    parts = []
+    for own in (slice(i, i + size) for i in range(0, len(rows), size)):
+        series, members = recipes.series[own], take(recipes, own)
+        columns = data.regressors[series], members.trend(times[series])[:, None], y[rows[own], None]
+        design, waves = np.concatenate(columns, axis=1), take(harmonics, rows[own])
+        parts.append(_estimate(members, design, data.lengths[series], waves, orders[own], spec))
+    members, predictors, errors, std, remainders = zip(*parts)
+    joined = Predictor.side_by_side(list(predictors)), np.vstack(errors), np.vstack(std)
+    return Estimate(concatenate(members), *joined, concatenate(remainders))
+
+
+def _estimate(
     recipes: Recipes,
-    data: Stack,
+    design: Array,
+    lengths: Array,
     harmonics: Harmonics,
-    n_rows: int,
     orders: Array,
     spec: Specification,
 ) -> Estimate:
-    """Fit every member. ``orders`` is as for :func:`fit_remainders`."""
-    # design[i] has the regressors, the trend and then y; each is measured from its first value.
-    times = data.starts[:, None] + np.arange(data.y.shape[1])
-    design = np.concatenate([data.regressors, recipes.trend(times)[:, None], data.y[:, None]], 1)
-    is_integrated = recipes.start_up > 0
-    origin = design[:, :, 0].copy()
-    origin[~is_integrated, -2] = 0
-    design = np.where(np.isnan(data.y[:, None]), np.nan, design - origin[:, :, None])
-    size = np.sqrt(mean(design[:, -1] ** 2))
-    floor = np.maximum(_LEAST_NOISE * size, 4 * EPS * np.abs(origin[:, -1])).clip(1e-140, 1e140)
+    """``design[i]`` has a member's regressors, its trend and then its data."""
+    is_integrated, has_regressors = recipes.start_up > 0, design.shape[1] > 2
+    origin = design[:, :, 0].copy()  # Each column is measured from its first value.
+    origin[~is_integrated, _TREND] = 0
+    design -= origin[:, :, None] + 0 * design[:, _DATA, None]
+    size, first = np.sqrt(mean(design[:, _DATA] ** 2)), np.abs(origin[:, _DATA])
+    floor = np.maximum(_LEAST_NOISE * size, 4 * EPS * first).clip(1e-140, 1e140)
 
     changes = _differences(design, recipes)
     is_used = np.ones(design.shape[:2], bool)
-    is_used[:, -2] = recipes.has_drift & ~recipes.is_anchor
+    is_used[:, _TREND] = recipes.has_drift & ~recipes.is_anchor
     # An anchor's drift is the usual change, which a jump or two does not move.
     steady = np.zeros(len(design))
-    steady[recipes.is_anchor] = robust_mean(changes[recipes.is_anchor, -1])
+    steady[recipes.is_anchor] = usual_slope(design[recipes.is_anchor, _DATA])
     for table in (design, changes):
-        table[:, -1] -= steady[:, None] * table[:, -2]
-    if data.regressors.shape[1]:
-        is_used[:, :-1] &= are_identified(zero_filled(changes[:, :-1]), design[:, :-1])
+        table[:, _DATA] -= steady[:, None] * table[:, _TREND]
+    if has_regressors:
+        is_used[:, :_DATA] &= are_identified(zero_filled(changes[:, :_DATA]), design[:, :_DATA])
     weights = _least_squares(zero_filled(changes), is_used)
-    for _ in range(_ROUNDS if data.regressors.shape[1] else 1):
-        w = (weights[:, None] @ changes)[:, 0]
-        w *= (mean(w**2) > (floor / 100) ** 2)[:, None]  # Rounding error has no model.
-        found = fit_remainders(w, recipes.lag, orders, recipes.is_anchor, spec)
-        weights, white, std, groups = _regress(
-            recipes, found, design, is_used, n_rows - data.starts
-        )
+    w = _remainder(recipes, weights, design, floor, spec.is_free)
+    found = fit_remainders(w, recipes, orders, spec)
+    weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
+    # A second round moves a short record's model. A third would move it by far less than its error.
+    if has_regressors and (is_due := count(w) < _FEWEST_FOR_ONE_ROUND).any():
+        rows, own = np.flatnonzero(is_due), take(recipes, is_due)
+        w = _remainder(own, weights[rows], design[rows], floor[rows], spec.is_free)
+        again = fit_remainders(w, own, orders[rows], spec)
+        found = assemble([(np.arange(len(design)), found), (rows, again)])
+        weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
 
-    weights[:, -2] -= steady
+    weights[:, _TREND] -= steady
     n_used = (~np.isnan(white)).sum(axis=1)
-    n_spent = found.n_parameters + is_used[:, :-1].sum(axis=1) + recipes.is_anchor
+    n_spent = found.n_parameters + is_used[:, :_DATA].sum(axis=1) + recipes.is_anchor
     n_spent += 2 * (harmonics.frequencies > 0).sum(axis=1)
     variance = (zero_filled(white) ** 2).sum(axis=1) / np.maximum(n_used - n_spent, 1)
     variance = np.maximum(variance, floor**2)
-    coef = np.where(is_used[:, :-2], -weights[:, :-2], np.nan)
-    level, drift = (weights * origin).sum(axis=1), 0 - weights[:, -2]
+    coef = np.where(is_used[:, :_TREND], -weights[:, :_TREND], np.nan)
+    level, drift = (weights * origin).sum(axis=1), 0 - weights[:, _TREND]
     drift, level = drift + level * ~is_integrated, level * is_integrated
-    members = Members(
-        recipes, found.sigma, found.a, variance, level, drift, coef, harmonics, n_used, n_spent
-    )
+    model = found.sigma, found.a, variance, level, drift, coef, harmonics
+    members = Members(recipes, *model, n_used, n_spent, np.ones(len(level)))
     spread = std * np.sqrt(variance)[:, None]
     return Estimate(members, Predictor(groups), white * std, spread, found)
+
+
+def _remainder(
+    recipes: Recipes, weights: Array, design: Array, floor: Array, bridges: bool
+) -> Array:
+    """Return the differences of what the regression leaves."""
+    left = (weights[:, None] @ design)[:, 0]
+    missing = 1 - count(left) / observed_spans(left)[1]
+    for lag, rows in groups_of(
+        np.where(bridges & (missing > 0) & (missing <= _MOST_BRIDGED), recipes.lag, -1)
+    ):
+        if lag >= 0:
+            left[rows] = bridged(left[rows], lag)
+    w = _differences(left, recipes)
+    return w * (mean(w**2) > (floor / 100) ** 2)[:, None]  # Rounding error has no model.
 
 
 def less_regression(y: Array, regressors: Array) -> Array:
@@ -133,9 +178,9 @@ def are_identified(changes: Array, columns: Array) -> Array:
     least = _COLLINEAR * gram.diagonal(axis1=1, axis2=2) + 1e-20 * np.nansum(columns**2, axis=2)
     is_own = np.zeros(gram.shape[:2], bool)
     for k in range(gram.shape[1]):
-        is_own[:, k] = gram[:, k, k] > least[:, k]
-        pivot = np.where(is_own[:, k], gram[:, k, k], np.inf)
-        gram = gram - gram[:, :, k, None] * (gram[:, None, k] / pivot[:, None, None])
+        is_own[:, k] = gram[:, 0, 0] > least[:, k]
+        pivot = np.where(is_own[:, k], gram[:, 0, 0], np.inf)
+        gram = gram[:, 1:, 1:] - gram[:, 1:, :1] * (gram[:, :1, 1:] / pivot[:, None, None])
     return is_own
 
 
@@ -158,23 +203,19 @@ def _regress(
 
     The filter is linear, so the same weights give the residual's innovations and last state.
     """
-    white, std = np.zeros(design.shape), np.empty(design[:, 0].shape)
+    white, std = np.empty((2, len(design), design.shape[2]))
     weights, groups = np.zeros(is_used.shape), []
     for group in integrated_groups(recipes, found.sigma, found.a):
-        rows = group.rows
-        owner, column = is_used[rows].nonzero()
-        copies = group.take(owner)._replace(rows=np.arange(len(owner)))
-        run = Predictor([copies]).run(
-            design[rows[owner], column], "white", "std", lengths=lengths[rows[owner]]
-        )
-        is_data = column == design.shape[1] - 1
-        std[rows] = run.std[is_data]
-        white[rows[owner], column] = np.where(run.std < UNKNOWN_STD, run.white, np.nan)
-        weights[rows] = _least_squares(zero_filled(white[rows]), is_used[rows])
-
-        after = run.after.groups[0].state(True)
-        means = np.zeros((len(rows), after.mean.shape[1], design.shape[1]))
-        means[owner, :, column] = after.mean
-        origin = State(apply(means, weights[rows]), after.covariance[is_data])
-        groups.append(group._replace(origin=origin))
-    return weights, (weights[:, None] @ white)[:, 0], std, groups
+        rows, columns = group.rows, np.flatnonzero(is_used[group.rows].any(axis=0))
+        x = seeded(design[rows[:, None], columns].swapaxes(0, 1), recipes.lag[rows], lengths[rows])
+        alone = Predictor([group._replace(rows=np.arange(len(rows)))])
+        run = alone.run(x, "white", "std", lengths=lengths[rows])
+        std[rows] = run.std[0]
+        each = np.where(std[rows] < UNKNOWN_STD, run.white, np.nan).swapaxes(0, 1)
+        own = _least_squares(zero_filled(each), is_used[rows[:, None], columns])
+        weights[rows[:, None], columns], white[rows] = own, (own[:, None] @ each)[:, 0]
+        for part in run.after.groups:
+            means, covariance = part.state(True)
+            origin = State(np.einsum("ck,kcn->cn", own[part.rows], means), covariance)
+            groups.append(part._replace(rows=rows[part.rows], prior=None, origin=origin))
+    return weights, white, std, groups

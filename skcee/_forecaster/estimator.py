@@ -3,25 +3,27 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, read_training
+from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
 from skcee._base.parameters import check_workers
-from skcee._common import Array, check_size, public, warn
-from skcee._forecaster.combination import has_only_logarithms
-from skcee._forecaster.ensemble import Ensemble, Record
-from skcee._forecaster.format import decode_ensemble, encode_ensemble
-from skcee._forecaster.regressors import read_future, regressor_columns
-from skcee._forecaster.reports import fitted_attributes, member_table, summary_table
+from skcee._common import Array, check_size, public
+from skcee._forecaster import passes
+from skcee._forecaster.ensemble import Ensemble
+from skcee._forecaster.format import decode_fitted, encode_fitted
+from skcee._forecaster.long import LongView
+from skcee._forecaster.reports import (
+    event_table,
+    fitted_attributes,
+    marks,
+    member_table,
+    summary_table,
+)
 from skcee._forecaster.request import forecast_request
-from skcee._forecaster.statistics import count, mean
-from skcee._forecaster.training import series_columns, split, train
-from skcee._labels.calendar import calendar_periods
-from skcee._labels.placement import place
-from skcee._labels.tables import Layout
-from skcee._labels.timeline import Labels
+from skcee._forecaster.sheets import Fitted, series_columns
+from skcee._forecaster.training import train
+from skcee._forecaster.wide import WideView
 
 
 @public
@@ -29,9 +31,11 @@ class CovarianceExtensionForecaster(SeriesEstimator):
     """Forecasts of series with trends, seasons and regressors.
 
     Each member takes differences of a series or of its logarithm, and models what is left by a
-    stable, minimum-phase filter. What is left at "auto" is settled by the median of a few members,
-    drawn towards a straight trend on a short record with no season. Rows are time, and NaN is a
-    missing sample. pandas data give pandas results.
+    stable, minimum-phase filter. What is left at "auto" is settled by a weighted mean of a few
+    members. Rows are time, and NaN is a missing sample. pandas data give pandas results.
+
+    ``X`` has a column for each series, or is a long table: rows indexed by (id, date), or the
+    columns ``unique_id`` and ``ds``, in pandas or polars. Results come in the same layout.
 
     Parameters
     ----------
@@ -42,13 +46,21 @@ class CovarianceExtensionForecaster(SeriesEstimator):
     differences : {0, 1, 2} or "auto", default="auto"
     seasonal_differences : {0, 1} or "auto", default="auto"
     log : bool or "auto", default="auto"
-        "auto" adds members on the logarithm of positive data that have no regressors.
+        "auto" adds members on the logarithm of positive data, unless ``differences=2``.
     order, zeros : as in :class:`CovarianceExtensionFilter`, default="auto"
         Of the model of what is left. A seasonal difference brings a seasonal zero of its own.
     regressors : sequence of labels or positions, default=()
         The columns of ``X`` that explain the others.
+    shocks : bool or "auto", default="auto"
+        Count a wild value or a short wild run as a gap, and a lasting jump as a shift of level.
+    special_days : bool or "auto", default="auto"
+        Allow for days that recur each year by a rule and that the data show to differ. This needs
+        dated rows of a day or less, over more than a year.
+    limits : (low, high) or "auto", default="auto"
+        Forecasts and bounds stay inside; None is no limit. "auto" keeps data with no negative
+        value from going negative.
     n_jobs : int, optional
-        The joblib workers that share the columns.
+        The joblib workers that share the series.
     verbose : int, default=0
         If above 0, print progress.
 
@@ -57,10 +69,16 @@ class CovarianceExtensionForecaster(SeriesEstimator):
     period_ : number or tuple
         For 2-D ``X``, an array with one for each series.
     coef_ : ndarray of shape (n_series, n_regressors)
-        The median of the members' coefficients: on the logarithm, if ``log=True``.
+        The members' weighted mean, in the data's units; on the logarithm, if all members are.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if the columns had text labels.
+
+    Notes
+    -----
+    With ``differences``, ``seasonal_differences``, ``log``, ``order`` and ``zeros`` all given,
+    the model is one plain seasonal ARIMA, and "auto" means off for ``shocks``, ``special_days``
+    and ``limits``.
 
     Examples
     --------
@@ -87,6 +105,9 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         order: int | str = "auto",
         zeros: ArrayLike | str = "auto",
         regressors: Sequence[Any] = (),
+        shocks: bool | str = "auto",
+        special_days: bool | str = "auto",
+        limits: tuple[float | None, float | None] | str = "auto",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -97,6 +118,9 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         self.order = order
         self.zeros = zeros
         self.regressors = regressors
+        self.shocks = shocks
+        self.special_days = special_days
+        self.limits = limits
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -105,9 +129,10 @@ class CovarianceExtensionForecaster(SeriesEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_series + n_regressors)
+        X : array-like of shape (n_samples,) or (n_samples, n_series + n_regressors), or long table
             A row in which a regressor is missing counts as a gap.
         y : ignored
+            It warns unless it is ``X`` itself. See :class:`CovarianceExtensionRegressor`.
 
         Returns
         -------
@@ -122,22 +147,28 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         """
         request = forecast_request(self)
         check_workers(self)
-        table, labels = read_training(X, y)
-        columns = tuple(regressor_columns(self.regressors, table.layout, len(table.series)))
-        request = request._replace(calendar=calendar_periods(labels.timeline))
-        model = train(table, columns, request, self.n_jobs, self.verbose)
-        return self._adopt(Trained(model, labels))
+        return self._adopt(train(self, X, y, request))
 
     @property
     def members_(self) -> pd.DataFrame:
-        """One row a member.
+        """One row a member, with its ``kind`` and its ``weight``.
 
         Its ``transform`` is "log" or "none". After its ``differences`` and
         ``seasonal_differences``, what is left has the mean ``drift`` and the model ``filter``,
-        whose numerator includes the seasonal zero. ``is_anchor`` marks the straight trend, which
-        is not in the median. 2-D ``X`` adds the column ``series``.
+        whose numerator includes the seasonal zero. ``is_anchor`` marks the straight trend. 2-D
+        ``X`` adds the column ``series``.
         """
-        return member_table(self._model, self._series_layout(self._fitted.labels.layout))
+        return member_table(self._model, self._view.names)
+
+    @property
+    def events_(self) -> pd.DataFrame:
+        """One row for each outlier, shift and special day that the fit found.
+
+        The columns are its ``kind``, the labels of its ``start`` and ``end``, its ``name``, and
+        its mean ``effect`` in the data's units. A special day starts and ends where it first and
+        last fell. 2-D ``X`` adds the column ``series``.
+        """
+        return event_table(self._fitted.model.events, self._view.names)
 
     def forecast(self, steps: int, X: ArrayLike | None = None, *, future: Any = None) -> Any:
         """Forecast the values after ``X``, or after the training data and any updates.
@@ -148,7 +179,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         X : array-like, optional
             With the columns of the fit.
         future : array-like of shape (steps, n_regressors), optional
-            The regressors' next rows.
+            The regressors' next rows; for a long table, in its layout.
 
         Returns
         -------
@@ -161,12 +192,12 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> CovarianceExtensionForecaster().fit([1, 5, 2, 6, 3, 7, 4, 8, 5, 9]).forecast(3).round(3)
         array([ 6., 10.,  7.])
         """
-        return self._ahead(steps, X, future, None)[0]
+        return self._ahead(steps, X, future, [0.0])[0]
 
     def forecast_interval(
         self, steps: int, X: ArrayLike | None = None, *, future: Any = None, coverage: float = 0.95
     ) -> tuple[Any, Any]:
-        """Return a prediction interval for the level, which allows for the error of the drift.
+        """Return a central prediction interval, in the units of the data.
 
         Parameters
         ----------
@@ -187,8 +218,37 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> (upper - lower).round(1).tolist()
         [1.4, 1.5]
         """
-        lower, upper = self._ahead(steps, X, future, normal_quantile(coverage))
+        score = normal_quantile(coverage)
+        lower, upper = self._ahead(steps, X, future, [-score, score])
         return lower, upper
+
+    def forecast_quantiles(
+        self, steps: int, quantiles: ArrayLike, X: ArrayLike | None = None, *, future: Any = None
+    ) -> tuple[Any, ...]:
+        """Return quantiles of the forecast distribution. That at 0.5 is :meth:`forecast`.
+
+        Parameters
+        ----------
+        steps : int
+        quantiles : sequence of float
+            Each between 0 and 1.
+        X, future
+            As in :meth:`forecast`.
+
+        Returns
+        -------
+        tuple
+            One result a quantile, each shaped like the forecast.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import CovarianceExtensionForecaster
+        >>> sales = np.random.default_rng(0).poisson(0.4, 200)
+        >>> CovarianceExtensionForecaster().fit(sales).forecast_quantiles(1, [0.1, 0.5, 0.9])
+        (array([0.]), array([0.]), array([1.]))
+        """
+        return tuple(self._ahead(steps, X, future, normal_quantiles(quantiles)))
 
     def predict(self, X: ArrayLike) -> Any:
         """Predict each row of ``X`` from the rows before it, and its own regressors.
@@ -214,8 +274,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> print(errors["1970":].std().round(1))
         0.3
         """
-        record, layout, _, rows = self._own_record(X)
-        return layout.wrap(self._model.predict(record), rows)
+        return passes.predict(self._view, X, [0.0])[0]
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Return minus the MASE of forecasting ``X`` from the end of the data seen.
@@ -242,16 +301,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> round(CovarianceExtensionForecaster().fit(x[:-24]).score(x[-24:]), 1)
         -0.2
         """
-        model, timeline = self._model, self._fitted.labels.timeline
-        table, _ = self._read_record(X)
-        skipped = place(timeline, table.rows).rows_skipped("The rows to score")
-        record, _ = split(table, model.regressor_columns, model.now + skipped)
-        steps = check_size(skipped + len(record.times), "The horizon", 1, len(model.members.a))
-        future = np.pad(np.nan_to_num(record.regressors), ((0, 0), (skipped, 0)))
-        errors = np.abs(model.forecast(steps, future)[0][:, skipped:] - record.usable)
-        if not count(errors).any():
-            raise ValueError("X is all NaN, so it has no error. Score observed values.")
-        return -float((mean(errors) / model.facts.scale)[count(errors) > 0].mean())
+        return passes.score(self._view, X)
 
     def update(self, X: ArrayLike) -> Self:
         """Move the forecast origin past new rows, with no refit. A failure changes nothing.
@@ -260,7 +310,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         ----------
         X : array-like
             The rows that come next, with the columns of the fit, or one number. Labels must follow
-            on from the last one seen.
+            on from the last one seen. A long table may hold only some of the ids, and skip dates.
 
         Returns
         -------
@@ -275,11 +325,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> print(model.forecast(1).index[0].date())
         2001-01-01
         """
-        table, labels = self._read_next(X)
-        model = self._model
-        record, layout = split(table, model.regressor_columns, model.now)
-        self._warn_of_lost_values(record, layout)
-        self._trained = Trained(model.advanced(record), labels)
+        self._trained = passes.update(self._view, X)
         return self
 
     def summary(self) -> pd.DataFrame:
@@ -301,72 +347,54 @@ class CovarianceExtensionForecaster(SeriesEstimator):
              period  n_observed  converged
         co2      12         521       True
         """
-        return summary_table(self._model, self._series_layout(self._fitted.labels.layout))
+        view, layout = self._view, self._fitted.labels.layout
+        index = layout.series_index(1) if view.names.is_1d else view.names.labels.copy()
+        return summary_table(self._model, index)
 
     @property
     def _model(self) -> Ensemble:
-        return self._fitted.model
+        return self._fitted.model.ensemble
+
+    @property
+    def _view(self) -> WideView | LongView:
+        return (WideView if self._fitted.model.long is None else LongView)(self)
 
     @property
     def _series_columns(self) -> list[int]:
-        return series_columns(self._model.regressor_columns, self.n_features_in_)
+        return series_columns(self._fitted.model.regressor_columns, self.n_features_in_)
 
-    def _series_layout(self, layout: Layout) -> Layout:
-        return layout.select(self._series_columns) if self._model.regressor_columns else layout
+    @property
+    def _series_names(self) -> list[Any]:
+        return self._view.names.labels.tolist()
 
-    def _innovations(self, X: ArrayLike) -> Array:
-        return self._model.innovations(self._own_record(X)[0])
+    def _one_series(self, data: Any, position: int, is_input: bool = False) -> pd.Series:
+        if self._fitted.model.long is None:
+            return super()._one_series(data, position, is_input)
+        return LongView(self).one_series(data, position, is_input)
 
-    def _own_record(self, X: ArrayLike) -> tuple[Record, Layout, Labels, pd.Index | None]:
-        """Read data that stand on their own, and place them in time by their labels."""
-        model = self._model
-        table, labels = self._read_record(X)
-        first = place(self._fitted.labels.timeline, table.rows).offset
-        start = 0 if first is None else model.now - 1 + first
-        record, layout = split(table, model.regressor_columns, start)
-        self._warn_of_lost_values(record, layout)
-        for i in np.unique(model.members.recipes.series[model.is_out_of_phase(record)]).tolist():
-            warn(
-                f"{layout.subject(i)} is out of step with its fitted season. Rows are placed by "
-                "their labels, or else taken to start where training did. Keep the index, or pass "
-                "the record from its start."
-            )
-        return record, layout, labels, table.rows
+    def _marks(self, position: int, index: pd.Index) -> pd.Series:
+        return marks(self._model, self._fitted.model.events, position, index)
 
-    def _warn_of_lost_values(self, record: Record, layout: Layout) -> None:
-        is_lost = (record.X <= 0).any(axis=1) & has_only_logarithms(self._model.members.recipes)
-        for i in np.flatnonzero(is_lost).tolist():
-            warn(
-                f"{layout.subject(i)} is modelled by its logarithm, so values that are not "
-                "positive count as missing. To use them, refit with log=False."
-            )
+    def _rows_needed(self, n_series: int, n_regressors: int) -> int:
+        return forecast_request(self).samples_needed(n_regressors)
 
-    def _ahead(self, steps: int, X: Any, future: Any, quantile: float | None) -> list[Any]:
-        model, labels = self._model, self._fitted.labels
-        steps = check_size(steps, "steps", 1, len(model.members.a))
-        if X is not None:
-            record, layout, labels, _ = self._own_record(X)
-            model, is_short = model.restarted(record)
-            if is_short.any():
-                recipes = model.members.recipes
-                i = int((recipes.start_up * is_short).argmax())
-                raise ValueError(
-                    f"{layout.subject(recipes.series[i])} is too short to forecast from: its "
-                    f"differences need {recipes.start_up[i]} observed values, which cover any "
-                    "season. Give more rows, or use update."
-                )
-        columns = list(model.regressor_columns)
-        wanted = self._fitted.labels.layout.select(columns)
-        inputs = read_future(future, steps, wanted, len(columns), labels.timeline)
-        index, layout = labels.future(steps), self._series_layout(labels.layout)
-        return [layout.wrap(values, index) for values in model.forecast(steps, inputs, quantile)]
+    def _innovations(self, X: ArrayLike, position: int) -> Array:
+        return passes.innovations(self._view, X, position)
+
+    def _ahead(self, steps: int, X: Any, future: Any, scores: list[float]) -> list[Any]:
+        steps = check_size(steps, "steps", 1, len(self._model.periods))
+        check_size(steps * len(scores), "steps times the quantiles", 1, len(self._model.periods))
+        return passes.forecast(self._view, steps, X, future, scores)
 
     def _describe(self, trained: Trained) -> dict[str, Any]:
-        return fitted_attributes(trained.model, trained.labels.layout.is_1d)
+        fitted, layout = trained.model, trained.labels.layout
+        n_ids = 1 if fitted.long is None else len(fitted.long.ids)
+        n_features = len(fitted.ensemble.periods) // n_ids + len(fitted.regressor_columns)
+        attributes = fitted_attributes(fitted.ensemble, layout.is_1d and fitted.long is None)
+        return {**attributes, "n_features_in_": n_features}
 
-    def _encode(self, model: Ensemble) -> dict[str, Any]:
-        return encode_ensemble(model)
+    def _encode(self, model: Fitted, strict: bool) -> dict[str, Any]:
+        return encode_fitted(model, strict)
 
-    def _decode(self, data: dict[str, Any]) -> tuple[Ensemble, int]:
-        model = decode_ensemble(data)
-        return model, len(model.periods) + len(model.regressor_columns)
+    def _decode(self, data: dict[str, Any]) -> tuple[Fitted, int]:
+        return decode_fitted(data)

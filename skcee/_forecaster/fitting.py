@@ -1,138 +1,167 @@
-"""From series to an ensemble: find the seasons, choose members, fit them, keep the good ones."""
+"""From series to an ensemble: find the seasons and events, fit the members, and weigh them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.combination import combine
-from skcee._forecaster.ensemble import Ensemble, Facts, Recent, Record
-from skcee._forecaster.estimation import Estimate, Stack, estimate, less_regression
-from skcee._forecaster.harmonics import centred_changes, fit_harmonics, supported_harmonics
-from skcee._forecaster.members import Harmonics
-from skcee._forecaster.recipes import POSSIBLE_SEASON, SURE_SEASON, choose_recipes, worth_keeping
+from skcee._forecaster.combination import Beliefs, quantiles, weighted
+from skcee._forecaster.counts import fit_counts
+from skcee._forecaster.ensemble import Ensemble, Facts, Origin
+from skcee._forecaster.estimation import Estimate, Stack, estimate
+from skcee._forecaster.events import Events
+from skcee._forecaster.evidence import weigh
+from skcee._forecaster.harmonics import Harmonics, fit_season
+from skcee._forecaster.history import History, find_events, follows_wall_clock
+from skcee._forecaster.recipes import list_members
+from skcee._forecaster.record import Record
 from skcee._forecaster.request import SPARE_SAMPLES, Periods, Request
 from skcee._forecaster.seasons import find_periods
-from skcee._forecaster.statistics import (
-    count,
-    covers_season,
-    differenced,
-    left_aligned,
-    logarithm,
-    mean,
-    medians,
-    season_test,
-)
-from skcee._signals.covariances import check_reach, observed_spans
-from skcee._signals.predictor import Predictor
+from skcee._forecaster.statistics import count, differenced, logarithm, mean, season_test, zero_filled
+from skcee._forecaster.shocks import FEWEST_VALUES
+from skcee._signals.covariances import observed_spans
 from skcee._signals.whiteness import ljung_box
 from skcee._stacks import concatenate, groups_of, take
 
 _NO_HARMONICS = Harmonics(*np.zeros((3, 1, 0)))
+_SURE_SEASON, _POSSIBLE_SEASON = 1e-4, 0.1  # P-values of the test for a season.
+_WILD_END = 10.0  # Times the RMS of the earlier errors.
+_DOUBT = 6.0  # What a parameter adds to the variance, over the rows. Set on M1, M3 and Tourism.
 
 
-def fit_ensemble(X: Array, regressors: Array, request: Request) -> Ensemble:
-    """Fit each row of ``X``. The rows of ``regressors`` serve them all."""
-    X = Record(X, regressors, 0).usable
-    (starts, lengths), n_rows = observed_spans(X), X.shape[1]
-    x = left_aligned(X, starts)
-    inputs = regressors[:, (starts[:, None] + np.arange(x.shape[1])).clip(0, n_rows - 1)]
-    inputs = inputs.swapaxes(0, 1)
-    low, high = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
-    check_reach((high - low)[low < high])
-    can_log = (low > 0) & bool(request.log)
-    if request.log is None and not len(regressors):  # Effects on both scales have no median.
-        can_log = (low > 0) & (low < high)
+class Seasons(NamedTuple):
+    """For each series, the season that can be differenced, or 0, and the p-value of its test.
 
-    # Axis 0 is the transform. Tests see the data less the regressors' share.
-    y = np.stack([x, np.where(can_log[:, None], logarithm(x), x)])
-    tested = np.stack([less_regression(version, inputs) for version in y])
+    Its other seasons are ``harmonics``, with a row for each series on each scale.
+    """
+
+    lags: Array
+    pvalues: Array
+    harmonics: Harmonics
+
+
+def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
+    """Fit each series of a record, and tell which of them end on a wild value."""
+    on_wall = follows_wall_clock(record, request)
+    grid = record.on_grid(on_wall, 0 * record.start)[0]
+    raw = History.of(grid, Events())
     # What the data show does not depend on the parameters, so that scores can be compared.
-    shown = find_periods(tested[0], request.calendar)
-    periods = shown if request.periods is None else [request.periods] * len(x)
-    lags, pvalues = _testable_lags(tested, periods, request)
+    shown = find_periods(raw.tested[0], request.calendar)
+    periods = shown if request.periods is None else [request.periods] * len(shown)
+    known = [tuple(sorted({*own, *given})) for own, given in zip(shown, periods)]
+    events = find_events(grid, known, request)
+    history, periods = _without_events(grid, raw, events, periods, request)
 
-    is_differenced = pvalues < POSSIBLE_SEASON if request.seasonal_differences is None else lags > 0
-    is_differenced &= request.seasonal_differences != 0
-    harmonics = [[_NO_HARMONICS] * len(x), [_NO_HARMONICS] * len(x)]
-    for i, own in enumerate(periods):
-        lag = int(lags[i] * is_differenced[i])
-        if own and own != (request.lag_of(own),):
-            times = starts[i] + np.arange(lengths[i])
-            for k in range(1 + can_log[i]):
-                whole = logarithm(X[i]) if k else X[i]
-                waves = _harmonics(whole, tested[k, i, : lengths[i]], regressors, own, lag)
-                harmonics[k][i], season = waves, waves.at(times)[0]
-                y[k, i, : lengths[i]] -= season
-                tested[k, i, : lengths[i]] -= season
-            pvalues[i] = 0 if lag else 1
-
-    recipes = choose_recipes(tested, lags, pvalues, can_log, len(regressors), request)
-    series, transform = recipes.series, recipes.is_log.astype(int)
-    data = Stack(y[transform, series], inputs[series], starts[series])
-    own_harmonics = concatenate([harmonics[k][i] for k, i in zip(transform, series)])
-    # A season that may not be differenced is left to a search that reaches twice as far.
-    is_searched = (request.seasonal_differences == 0) & (pvalues < SURE_SEASON)
-    orders = ((2 * lags + 2) * is_searched)[series]
-    found = estimate(recipes, data, own_harmonics, n_rows, orders, request.remainder)
-
-    logs = logarithm(x)[series]
-    found = _kept(found, worth_keeping(found.members, found.errors, found.std, logs, request))
-    if request.periods is None:  # A season that no member took up was not borne out.
-        members = found.members
-        is_used = (members.recipes.lag > 0) | members.harmonics.frequencies.any(axis=1)
-        is_used = np.logical_or.reduceat(is_used, members.recipes.firsts) | is_searched
-        periods = [own * int(used) for own, used in zip(periods, is_used)]
-    facts = _facts(x, found, _naive_scale(x, shown))
-    return Ensemble(
-        found.members, found.predictor, periods, facts, Recent.of(X), mean(regressors), n_rows
+    first_times = grid.start + history.starts
+    seasons = _seasons(history, first_times, periods, request)
+    recipes, priors = list_members(
+        *seasons[:2], history.can_log, count(history.x), record.n_varying, request
     )
+    lengths = grid.lengths - history.starts
+    data = Stack(history.y, history.regressors, first_times, lengths)
+    # A season that may not be differenced is left to a search that reaches twice as far.
+    is_searched = (request.seasonal_differences == 0) & (seasons.pvalues < _SURE_SEASON)
+    orders = ((2 * seasons.lags + 2) * is_searched)[recipes.series]
+    found = estimate(recipes, data, seasons.harmonics, orders, request.remainder)
+    found = _weighed(found, weigh(found, priors, history.x, request.is_settled), request)
+
+    expected = _one_step(found, history.x)
+    origin = Origin.before_data(on_wall).after(record, events.with_gaps(grid))
+    has_floor = (origin.low >= 0) & ((request.settings.limits or (0,))[0] == 0)
+    white = weighted(found.members, found.errors / found.std)
+    model = Ensemble(
+        found.members,
+        found.predictor,
+        periods if request.periods is not None else _borne_out(periods, found, is_searched),
+        _facts(raw.x, history.x, expected, found, white, _naive_scale(raw.x, shown)),
+        origin,
+        fit_counts(history.x, expected, has_floor),
+        np.broadcast_to(mean(record.regressors), history.regressors.shape[:2]).copy(),
+        events,
+        request.settings,
+    )
+    return model, _ends_wild(white) & (model.counts.share == 0) & request.finds_shocks
 
 
-def _testable_lags(tested: Array, periods: list[Periods], request: Request) -> tuple[Array, Array]:
-    """Return each series' season that can be differenced, or 0, and its p-value on either scale."""
+def _ends_wild(white: Array) -> Array:
+    """Tell whose last error is its largest by far, which only later rows can explain."""
+    sizes = np.abs(zero_filled(white))
+    last = sizes[np.arange(len(sizes)), -1 - np.isnan(white[:, ::-1]).argmin(axis=1)]
+    usual = np.sqrt((np.square(sizes).sum(axis=1) - last**2).clip(0) / count(white).clip(1))
+    return (last > _WILD_END * usual + 1e-3) & (count(white) >= FEWEST_VALUES)
+
+
+def _without_events(
+    grid: Record, raw: History, events: Events, periods: list[Periods], request: Request
+) -> tuple[History, list[Periods]]:
+    """Take the events out, and look again for the seasons that they may have hidden."""
+    touched = np.unique(np.concatenate([stack.series for stack in events]))
+    if not touched.size:
+        return raw, periods
+    history, periods = History.of(grid, events), list(periods)
+    if request.periods is None:
+        for i, own in zip(touched, find_periods(history.tested[0, touched], request.calendar)):
+            periods[i] = own
+    return history, periods
+
+
+def _seasons(
+    history: History, first_times: Array, periods: list[Periods], request: Request
+) -> Seasons:
     lags, pvalues = np.array([request.lag_of(own) for own in periods]), np.ones(len(periods))
-    is_required = request.seasonal_differences == 1
-    if is_required and not lags.all():
+    if request.seasonal_differences and not lags.all():
         raise ValueError(
             "seasonal_differences=1 needs a season of a whole number of samples, and the data "
             "show none. Give period, or leave seasonal_differences at 'auto'."
         )
+    if not request.seasonal_differences:
+        lags *= observed_spans(history.x)[1] >= lags + SPARE_SAMPLES
     for lag, rows in groups_of(lags):
-        if not lag:
-            continue
-        is_covered = covers_season(tested[0, rows], lag)
-        if is_required and not is_covered.all():
-            raise ValueError(
-                f"A seasonal difference needs a value at each of the season's {lag} phases, and "
-                "one is always missing. Drop those rows and shorten the period, or fill them."
-            )
-        changes = differenced(tested[:, rows], 1).reshape(2 * len(rows), -1)
-        both = season_test(changes, np.full((len(changes), 1), lag))[1].reshape(2, -1)
-        pvalues[rows] = np.where(is_covered, both.min(axis=0), 1)
-    return lags, pvalues
+        if lag:
+            changes = differenced(history.tested[:, rows], 1).reshape(2 * len(rows), -1)
+            both = season_test(changes, np.full((len(changes), 1), lag))[1]
+            pvalues[rows] = both.reshape(2, -1).min(axis=0)
+
+    harmonics = [[_NO_HARMONICS] * len(lags), [_NO_HARMONICS] * len(lags)]
+    for i, own in enumerate(periods):
+        if own and own != (request.lag_of(own),):
+            # The harmonics hold the shortest season too, unless a seasonal difference does.
+            is_differenced = request.seasonal_differences
+            if is_differenced is None:
+                is_differenced = pvalues[i] < _POSSIBLE_SEASON
+            lags[i] *= is_differenced
+            pvalues[i] = 0 if lags[i] else 1
+            for scale in range(1 + history.can_log[i]):
+                data = history.y[scale, i], history.tested[scale, i], history.regressors[i]
+                harmonics[scale][i] = fit_season(*data, first_times[i], own, int(lags[i]))
+    return Seasons(lags, pvalues, concatenate(harmonics[0] + harmonics[1]))
 
 
-def _harmonics(x: Array, tested: Array, regressors: Array, periods: Periods, lag: int) -> Harmonics:
-    """Fit those harmonics of one series' seasons that pay, apart from the differenced one's."""
-    changes, shorter = centred_changes(tested, lag), (lag,) * (lag > 0)
-    frequencies = np.zeros(0)
-    for period in periods:
-        if period != lag and len(tested) >= period + SPARE_SAMPLES:
-            own = supported_harmonics(changes, period, shorter, frequencies)[0]
-            frequencies = np.r_[frequencies, own]
-    if not frequencies.size:
-        return _NO_HARMONICS
-    weights = fit_harmonics(x, regressors, frequencies, lag)
-    return Harmonics(*np.array([frequencies, *weights])[:, None])
+def _weighed(found: Estimate, weights: Array, request: Request) -> Estimate:
+    """Keep the members that have a weight. A mix of them allows for the error in its parameters."""
+    rows, members = np.flatnonzero(weights), found.members._replace(weight=weights)
+    if not request.is_settled:
+        doubt = 1 + _DOUBT * (1 + members.n_parameters) / members.n_used.clip(2)
+        members = members._replace(noise_variance=members.noise_variance * doubt)
+    own = found.errors[rows], found.std[rows], take(found.remainders, rows)
+    return Estimate(take(members, rows), found.predictor.take(rows), *own)
 
 
-def _kept(found: Estimate, is_kept: Array) -> Estimate:
-    places, groups = np.cumsum(is_kept) - 1, []
-    for group in found.predictor.groups:
-        if (own := is_kept[group.rows]).any():
-            groups.append(group.take(own)._replace(rows=places[group.rows[own]]))
-    members, remainders = take(found.members, is_kept), take(found.remainders, is_kept)
-    errors, std = found.errors[is_kept], found.std[is_kept]
-    return Estimate(members, Predictor(groups), errors, std, remainders)
+def _one_step(found: Estimate, x: Array) -> Array:
+    """Return each series' predictions of its training data."""
+    recipes, peak = found.members.recipes, np.fmax.reduce(x, axis=1, keepdims=True)
+    y = np.where(recipes.is_log[:, None], logarithm(x)[recipes.series], x[recipes.series])
+    return quantiles(
+        found.members, Beliefs(y - found.errors, np.zeros(0), peak, peak, peak), [0.0]
+    )[0]
+
+
+def _borne_out(periods: list[Periods], found: Estimate, is_searched: Array) -> list[Periods]:
+    """Drop the seasons that no member took up."""
+    members = found.members
+    is_used = (members.recipes.lag > 0) | members.harmonics.frequencies.any(axis=1)
+    is_used = np.logical_or.reduceat(is_used, members.recipes.firsts) | is_searched
+    return [own * int(used) for own, used in zip(periods, is_used)]
 
 
 def _naive_scale(x: Array, periods: list[Periods]) -> Array:
@@ -144,13 +173,9 @@ def _naive_scale(x: Array, periods: list[Periods]) -> Array:
     return np.where(scale > 1e-9 * steps, scale, np.where(steps > 0, steps, 1))
 
 
-def _facts(x: Array, found: Estimate, scale: Array) -> Facts:
-    recipes = found.members.recipes
-    series, firsts = recipes.series, recipes.firsts
-    guesses = np.where(recipes.is_log[:, None], logarithm(x[series]), x[series]) - found.errors
-    peak = np.fmax.reduce(x, axis=1, keepdims=True)
-    rmse = np.sqrt(mean((x - combine(recipes, guesses, peak, peak)) ** 2))
+def _facts(raw: Array, x: Array, expected: Array, found: Estimate, white: Array, scale: Array) -> Facts:
+    firsts = found.members.recipes.firsts
     n_parameters = np.minimum.reduceat(found.remainders.n_parameters, firsts)
-    test = ljung_box(medians(found.errors / found.std, series), n_parameters)
+    test = ljung_box(white, n_parameters)
     shortfall = np.maximum.reduceat(found.remainders.shortfall, firsts)
-    return Facts(mean(x), scale, count(x), rmse, shortfall, *test)
+    return Facts(mean(x), scale, count(raw), np.sqrt(mean((x - expected) ** 2)), shortfall, *test)

@@ -1,20 +1,23 @@
 """Long and fractional seasons, as sums of sines and cosines."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
 
 from skcee._common import Array
-from skcee._forecaster.request import Periods
+from skcee._forecaster.request import SPARE_SAMPLES, Periods
 from skcee._forecaster.statistics import differenced, mean, zero_filled
+from skcee._realization.polynomials import padded
+from skcee._signals.covariances import observed_span
 
-_MOST_HARMONICS = 200  # Of one season: all those of a week of half hours.
+_MOST_HARMONICS = 2048  # Of one season: all those of a day of half minutes.
 _NEIGHBOURS = np.arange(-20, 21)  # Bins whose median is the noise under a line.
 _CHARGE = 2.0  # Akaike's, for a sine and a cosine, in units of the noise.
 _MOST_EVIDENCE = 30.0  # So that one strong line cannot pay for dozens of empty ones below it.
-_MOST_KNOTS = 100
-_ROWS_AT_ONCE = 4096
+_MOST_KNOTS = 30  # Over more cycles than this, little of a trend leaks into a season.
+_MOST_STEPS = 60
 _NONE = np.zeros(0)
 
 
@@ -27,6 +30,12 @@ def noise_level(changes: Array, frequencies: Array) -> Array:
     offsets = np.rint(_NEIGHBOURS * np.minimum(width, centres[:, None] - 1) / _NEIGHBOURS[-1])
     around = power[(centres[:, None] + offsets.astype(int)) % len(power)]
     return np.median(around, axis=1) / np.log(2) + 1e-20 * power.max() + 1e-300
+
+
+def _is_harmonic(frequencies: Array, period: float, length: int) -> Array:
+    """Tell which frequencies a record cannot tell from a harmonic of a season."""
+    nearest = np.maximum(np.rint(frequencies * period), 1) / period
+    return np.abs(frequencies - nearest) * length <= 0.5
 
 
 def centred_changes(x: Array, lag: int = 0) -> Array:
@@ -45,67 +54,126 @@ def supported_harmonics(
     """
     count = min(int(period / 2), _MOST_HARMONICS)
     frequencies = np.arange(1, count + 1) / period
-    power = np.abs(signal.czt(changes, count + 1, np.exp(-2j * np.pi / period))[1:]) ** 2
-    is_own = (np.abs(frequencies[:, None] - taken) * len(changes) > 0.5).all(axis=1)
+    power = np.abs(Waves(frequencies, 0, len(changes)).sums(changes)) ** 2
+    is_own = ~np.isin(
+        np.arange(1, count + 1), np.rint(taken * period)[_is_harmonic(taken, period, len(changes))]
+    )
     for other in shorter:
-        nearest = np.maximum(np.rint(frequencies * other), 1) / other
-        is_own &= np.abs(frequencies - nearest) * len(changes) > 0.5
+        is_own &= ~_is_harmonic(frequencies, other, len(changes))
     evidence = np.minimum(power / noise_level(changes, frequencies), _MOST_EVIDENCE)
     gains = np.r_[0, np.cumsum(evidence[is_own] - _CHARGE)]
     return frequencies[is_own][: gains.argmax()], float(gains.max())
 
 
-def waves(frequencies: Array, times: Array) -> Array:
-    """Return the cosines and then the sines, a row each."""
-    angles = 2 * np.pi * np.outer(frequencies, times)
-    return np.vstack([np.cos(angles), np.sin(angles)])
+class Waves:
+    """Sums of e^(iωt) over the rows of a record, in blocks: t = t₀ + τ spares most exponentials."""
+
+    def __init__(self, frequencies: Array, first: int, length: int) -> None:
+        size, turns = int(np.sqrt(length)) + 1, 2j * np.pi * frequencies
+        self.length, self.within = length, np.exp(np.arange(size)[:, None] * turns)
+        self.starts = np.exp((first + np.arange(0, length, size))[:, None] * turns)
+
+    def curve(self, weights: Array) -> Array:
+        """Return Σ Re(weight e^(iωt)): a weight is its cosine's less i times its sine's."""
+        blocks = (self.starts * weights).view(float) @ self.within.conj().view(float).T
+        return blocks.ravel()[: self.length]
+
+    def sums(self, x: Array) -> Array:
+        """Return Σ x[t] e^(−iωt), which is the transpose of :meth:`curve`."""
+        blocks = padded(x, len(self.starts) * len(self.within)).reshape(len(self.starts), -1)
+        return ((blocks @ self.within.view(float)).view(complex) * self.starts).sum(axis=0).conj()
 
 
-def curve(frequencies: Array, cosines: Array, sines: Array, times: Array) -> Array:
-    """Return the season's value at these times."""
-    weights = np.r_[cosines, sines]
-    blocks = np.array_split(times, -(-len(times) // _ROWS_AT_ONCE))
-    return np.concatenate([weights @ waves(frequencies, block) for block in blocks])
+class Harmonics(NamedTuple):
+    """Each member's long seasons, padded with zeros. Time 0 is the first row of training."""
+
+    frequencies: Array
+    cosines: Array
+    sines: Array
+
+    def at(self, times: Array) -> Array:
+        """Return their sum at consecutive ``times``, which are shared or have a row a member."""
+        values, last = np.zeros((len(self.sines), times.shape[1])), None
+        for row in np.flatnonzero(self.frequencies.any(axis=1)).tolist():
+            own = [field[row, self.frequencies[row] > 0] for field in self]
+            first = int(times[row % len(times), 0])
+            if (key := (first, np.concatenate(own).tobytes())) != last:  # A scale shares them.
+                last, curve = key, Waves(own[0], first, times.shape[1]).curve(own[1] - 1j * own[2])
+            values[row] = curve
+        return values
 
 
-def fit_harmonics(x: Array, regressors: Array, frequencies: Array, lag: int) -> tuple[Array, Array]:
-    """Return the weights of the cosines and the sines, by least squares with AR(1) errors.
+def fit_season(
+    y: Array, tested: Array, regressors: Array, first: int, periods: Periods, lag: int
+) -> Harmonics:
+    """Fit those harmonics of one series' seasons that pay, apart from the differenced one's.
 
-    The regression also holds the ``regressors``, the harmonics of a season of ``lag`` samples,
-    and a trend that bends once in each of the longest cycles, so that none of them leaks in.
+    ``tested`` is y less a first estimate of the regressors' share, and ``first`` its first time.
     """
-    times = np.flatnonzero(~np.isnan(x))
-    y, steps = x[times] - x[times].mean(), np.diff(times, prepend=times[0] - len(x))
-    others = regressors[:, times] - regressors[:, times].mean(axis=1, keepdims=True)
-    others /= np.abs(others).max(axis=1, keepdims=True, initial=1e-300)
-    n_pieces = int(np.clip((times[-1] - times[0]) * frequencies.min(), 1, _MOST_KNOTS))
-    place = (times - times[0]) * n_pieces / (times[-1] - times[0])
+    length = observed_span(y).stop
+    changes, shorter = centred_changes(tested[:length], lag), (lag,) * bool(lag)
+    frequencies = np.zeros(0)
+    for period in periods:
+        if period != lag and length >= period + SPARE_SAMPLES:
+            own = supported_harmonics(changes, period, shorter, frequencies)[0]
+            frequencies = np.r_[frequencies, own]
+    if not frequencies.size:
+        return Harmonics(*np.zeros((3, 1, 0)))
+    # The differenced season is in the regression too, so that it does not leak in.
+    waves = Waves(np.r_[frequencies, np.arange(1, lag // 2 + 1) / max(lag, 1)], first, length)
+    weights = _regress(y[:length], regressors[:, :length], waves, frequencies.min())
+    weights = weights[: len(frequencies)]
+    return Harmonics(*np.array([frequencies, weights.real, -weights.imag])[:, None])
 
-    def blocks() -> Iterator[tuple[slice, Array]]:
-        """Yield the design with the data as its last row, each block from one sample back."""
-        for start in range(0, len(times), _ROWS_AT_ONCE):
-            rows = np.maximum(np.arange(start - 1, min(start + _ROWS_AT_ONCE, len(times))), 0)
-            trend = np.maximum(1 - np.abs(place[rows] - np.arange(n_pieces + 1)[:, None]), 0)
-            short = waves(np.arange(1, lag // 2 + 1) / max(lag, 1), times[rows])
-            parts = waves(frequencies, times[rows]), short, trend, others[:, rows], y[rows]
-            yield slice(start, start + _ROWS_AT_ONCE), np.vstack(parts)
 
-    def solve(correlation: float) -> tuple[Array, float]:
-        """Return the weights, and the correlation of neighbouring residuals."""
-        carried, gram, lagged = correlation**steps, np.zeros(1), np.zeros(1)
-        for rows, design in blocks():
-            white = (design[:, 1:] - carried[rows] * design[:, :-1]) / np.sqrt(
-                1 - carried[rows] ** 2
-            )
-            gram = gram + white @ white.T
-            if not correlation:
-                lagged = lagged + design[:, 1:] @ design[:, :-1].T
-        weights = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=1e-11)[0]
-        error = np.r_[-weights, 1]
-        left = max(error @ gram @ error, 1e-12 * gram[-1, -1], 1e-300)
-        return weights, 0.0 if correlation else float(error @ lagged @ error / left)
+def _regress(y: Array, regressors: Array, waves: Waves, slowest: float) -> Array:
+    """Return the waves' weights, by least squares with AR(1) errors.
 
-    weights, correlation = solve(0.0)
-    if correlation > 0:
-        weights = solve(min(correlation, 0.999))[0]
-    return weights[: len(frequencies)], weights[len(frequencies) : 2 * len(frequencies)]
+    The regression also holds the ``regressors``, and a trend that bends once in each of the
+    longest cycles. Those are projected out, and the waves, which are then nearly orthogonal, are
+    solved by conjugate gradients.
+    """
+    times = np.flatnonzero(~np.isnan(y))
+    steps, y = np.diff(times, prepend=-len(y)), y[times] - y[times].mean()
+    n_pieces = int(np.clip(times[-1] * slowest, 1, _MOST_KNOTS))
+    trend = np.maximum(
+        1 - np.abs(times * n_pieces / times[-1] - np.arange(n_pieces + 1)[:, None]), 0
+    )
+    inputs = regressors[:, times] - regressors[:, times].mean(axis=1, keepdims=True)
+    others = np.vstack([trend, inputs / np.abs(inputs).max(axis=1, keepdims=True, initial=1e-300)])
+    turn, weights = waves.within[1], np.zeros(waves.within.shape[1], complex)
+
+    def solve(correlation: float, tolerance: float) -> Array:
+        """Improve the weights in place, and return the residuals."""
+        carried = correlation**steps
+        scale = 1 / np.sqrt(1 - carried**2)
+
+        def whiten(x: Array) -> Array:
+            return (x - carried * np.roll(x, 1, axis=-1)) * scale
+
+        white = whiten(others)
+        inverse = np.linalg.pinv(white @ white.T, 1e-11, hermitian=True)
+
+        def pull(x: Array) -> Array:
+            """Return the slope in the weights of what is left of x."""
+            left = whiten(x)
+            left = (left - (inverse @ (white @ left)) @ white) * scale
+            spread = np.zeros(waves.length)
+            spread[times] = left - np.roll(carried * left, -1)
+            return waves.sums(spread).view(float)
+
+        size, gains = 2 * len(turn), np.abs(turn - correlation).repeat(2) ** 2
+        normal = LinearOperator(
+            (size, size), lambda w: pull(waves.curve(w.view(complex))[times]), dtype=float
+        )
+        diagonal = LinearOperator((size, size), lambda w: w / gains, dtype=float)
+        found = cg(
+            normal, pull(y), weights.view(float), rtol=tolerance, maxiter=_MOST_STEPS, M=diagonal
+        )
+        weights[:] = found[0].view(complex)
+        left = y - waves.curve(weights)[times]
+        return left - (inverse @ (white @ whiten(left))) @ others
+
+    left = solve(0.0, 1e-2)
+    solve(float(np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0, 0.999)), 1e-6)
+    return weights

@@ -1,6 +1,6 @@
 """Members: each an ARIMA model of a series or its logarithm, less what is known in advance.
 
-    y[t] = level + drift τ(t) + coef · regressors[t] + harmonics(t) + x[t],
+    y[t] = level + drift τ(t) + coef · regressors[t] + harmonics(t) + events(t) + x[t],
     a(z) δ(z) x = σ(z) e,    δ(z) = (1 − z⁻¹)^d (1 − z⁻ˡᵃᵍ),
 
 where δ(z) τ = 1, so that the drift is the mean of the differences.
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.harmonics import curve
+from skcee._forecaster.harmonics import Harmonics
+from skcee._realization.filter import extend_covariances
 from skcee._realization.moments import accurate_covariances
-from skcee._realization.polynomials import convolution_matrix, degrees, padded
+from skcee._realization.polynomials import LARGE, convolution_matrix, degrees, padded
 from skcee._signals.predictor import Group, stationary_prior
 from skcee._signals.stretches import Filters
 from skcee._stacks import groups_of
@@ -30,7 +31,8 @@ _ORDER_STEP = 5
 class Recipes(NamedTuple):
     """What defines each member. ``lag`` is 0 without a seasonal difference.
 
-    A series has at most one anchor: exponential smoothing with a straight drift.
+    One that ``is_smoothing`` has a fixed ``pole`` and one fitted zero, and no search.
+    An anchor is such a one, whose drift is the usual change.
     """
 
     series: Array
@@ -39,6 +41,8 @@ class Recipes(NamedTuple):
     lag: Array
     has_drift: Array
     is_anchor: Array
+    is_smoothing: Array
+    pole: Array
 
     @property
     def start_up(self) -> Array:
@@ -54,26 +58,6 @@ class Recipes(NamedTuple):
         """Return τ(t), a row a member."""
         start_up = self.start_up[:, None]
         return np.where(start_up > 0, times / np.maximum(start_up, 1), 1)
-
-
-class Harmonics(NamedTuple):
-    """Each member's long seasons, padded with zeros. Time 0 is the first row of training."""
-
-    frequencies: Array
-    cosines: Array
-    sines: Array
-
-    def at(self, times: Array) -> Array:
-        """Return their sum at ``times``, which are shared or have a row a member."""
-        values = np.zeros((len(self.sines), times.shape[-1]))
-        known: dict[bytes, Array] = {}  # The members of one transform share theirs.
-        for row in np.flatnonzero(self.frequencies.any(axis=1)):
-            own = [field[row] for field in self] + [times if times.ndim == 1 else times[row]]
-            key = np.concatenate(own).tobytes()
-            if key not in known:
-                known[key] = curve(*own)
-            values[row] = known[key]
-        return values
 
 
 class Members(NamedTuple):
@@ -93,12 +77,16 @@ class Members(NamedTuple):
     harmonics: Harmonics
     n_used: Array
     n_parameters: Array
+    weight: Array
 
     def known_part(self, times: Array, regressors: Array) -> Array:
-        """Return all of y but x, a row a member, for ``regressors`` with a row each."""
+        """Return y less x and the events. ``regressors`` is (B or 1, R, T)."""
         known = self.level[:, None] + self.drift[:, None] * self.recipes.trend(times)
-        if self.coef.size:
-            known += np.nan_to_num(self.coef) @ regressors
+        if self.coef.size and len(regressors) == 1:
+            known += np.nan_to_num(self.coef) @ regressors[0]
+        elif self.coef.size:
+            for coef, values in zip(np.nan_to_num(self.coef).T, regressors.swapaxes(0, 1)):
+                known += coef[:, None] * values[self.recipes.series]
         return known + self.harmonics.at(times) if self.harmonics.sines.size else known
 
     def drift_variance(self, ahead: Array) -> Array:
@@ -119,20 +107,60 @@ def integrated_groups(recipes: Recipes, sigma: Array, a: Array) -> list[Group]:
     The first state is that of the stationary σ/a, plus a(z) times a polynomial that holds the
     unknown first values.
     """
+    groups = []
+    for group in unstarted_groups(recipes, sigma, a):
+        n, top = group.filters.order, group.filters.sigma
+        bottom = padded(a[group.rows], n + 1)
+        prior = stationary_prior(top, bottom, _lags(top, bottom))
+        spread = convolution_matrix(bottom, n, n) * (
+            np.arange(n) < recipes.start_up[group.rows, None, None]
+        )
+        groups.append(group._replace(prior=prior + _DIFFUSE * spread @ spread.transpose(0, 2, 1)))
+    return groups
+
+
+def _lags(sigma: Array, a: Array) -> Array:
+    """Return c₀ … cₙ of each σ/a."""
+    n, short = a.shape[1] - 1, a[:, : degrees(a).max() + 1]
+    if n < LARGE or 4 * short.shape[1] > n:
+        return accurate_covariances(sigma, a, 1e-9)
+    # A long seasonal zero beside few poles: filter the poles' own lags, and spare a large solve.
+    own = accurate_covariances(padded(short[:, :1], short.shape[1]), short, 1e-12)
+    lags = [extend_covariances(*pair, 2 * n) for pair in zip(own, short)]
+    weights = (np.convolve(p, p[::-1]) for p in sigma)
+    return np.array([np.convolve(np.r_[c[n:0:-1], c], w, "valid") for c, w in zip(lags, weights)])
+
+
+def unstarted_groups(recipes: Recipes, sigma: Array, a: Array) -> list[Group]:
+    """Return the same filters with no first state."""
     needed = np.maximum(degrees(sigma), degrees(a) + recipes.start_up)
     orders = recipes.lag - _ORDER_STEP * (np.minimum(recipes.lag - needed, -1) // _ORDER_STEP)
     groups = []
     for order, rows in groups_of(orders):
         top, bottom = padded(sigma[rows], order + 1), padded(a[rows], order + 1)
-        prior = stationary_prior(top, bottom, accurate_covariances(top, bottom, 1e-9))
-        is_unknown = np.arange(order) < recipes.start_up[rows, None, None]
-        spread = convolution_matrix(bottom, order, order) * is_unknown
-        prior += _DIFFUSE * spread @ spread.transpose(0, 2, 1)
         for times in (1, 2):
             bottom[:, 1:] -= (recipes.differences[rows, None] >= times) * bottom[:, :-1]
         for lag, alike in groups_of(recipes.lag[rows]):
             if lag:
                 bottom[alike, lag:] -= bottom[alike, :-lag]
         zeros = np.zeros(len(rows))
-        groups.append(Group(rows, Filters(top, bottom), zeros, zeros + 1, prior))
+        groups.append(Group(rows, Filters(top, bottom), zeros, zeros + 1, None))
     return groups
+
+
+def seeded(x: Array, lags: Array, lengths: Array) -> Array:
+    """Give a phase that is never observed the value before it, in the first cycle of (…, C, T).
+
+    That starts its seasonal difference, and changes no prediction of any other phase.
+    """
+    is_gap = np.isnan(x.reshape(-1, *x.shape[-2:])[-1])
+    is_open = is_gap & (np.arange(x.shape[-1]) < np.minimum(lags, lengths)[:, None])
+    if not is_open.any():
+        return x
+    x = x.copy()
+    for row, phase in np.argwhere(is_open).tolist():
+        if phase and is_gap[row, phase :: lags[row]].all():
+            x[..., row, phase] = x[..., row, phase - 1]
+            if np.isnan(x[..., row, phase]).any():
+                x[..., row, phase] = x[..., row, 0]
+    return x

@@ -12,6 +12,8 @@ from skcee._forecaster.statistics import count, unexplained
 # too often calls for θ near −1, so the grid reaches further on that side.
 _SEASONAL_ANGLES = np.linspace(-1.35, 0.27, 7)
 _PLAIN_ANGLES = np.linspace(-1.35, 1.08, 10)
+# A weak prior on a seasonal zero. With one or two cycles its likelihood is flat.
+_USUAL_ANGLE, _ANGLE_SPREAD = -0.8, 0.4
 _ENTRIES_AT_ONCE = 1 << 15  # Keeps the temporaries in the cache.
 
 
@@ -41,7 +43,9 @@ def whiten(w: Array, lag: int, theta: Array) -> tuple[Array, Array]:
 def seasonal_zero(w: Array, lag: int) -> tuple[Array, Array]:
     """Return θ, with an AR(2) standing in for the rest, and ``w`` with that zero divided out."""
     grid = np.tile(np.sin(_SEASONAL_ANGLES), (len(w), 1))
-    theta = np.sin(_lowest(_SEASONAL_ANGLES, _deviances(w, lag, grid, unexplained)))
+    deviances = _deviances(w, lag, grid, unexplained)
+    prior = ((_SEASONAL_ANGLES - _USUAL_ANGLE) / _ANGLE_SPREAD) ** 2
+    theta = np.sin(_lowest(_SEASONAL_ANGLES, deviances + prior))
     return theta, np.where(np.isnan(w), np.nan, whiten(w, lag, theta[:, None])[0][:, 0])
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
+from skcee._forecaster.members import Recipes
 from skcee._forecaster.moving_average import plain_zero, seasonal_zero
-from skcee._forecaster.statistics import count, mean
+from skcee._forecaster.statistics import count, mean, zero_filled
 from skcee._realization.extension import (
     MATCH_TOLERANCE,
     interpolation_matrix,
@@ -37,13 +38,10 @@ class Remainders(NamedTuple):
     shortfall: Array
 
 
-def fit_remainders(
-    w: Array, lags: Array, orders: Array, is_bare: Array, spec: Specification
-) -> Remainders:
+def fit_remainders(w: Array, recipes: Recipes, orders: Array, spec: Specification) -> Remainders:
     """Model each row of ``w``, whose mean is 0.
 
-    ``lags`` are those of the seasonal zeros, and ``orders`` what a search must reach to take in a
-    season by itself; both are 0 where there is no need. Rows that are ``is_bare`` get a bare zero.
+    ``orders`` are what a search must reach to take in a season by itself, or 0.
     """
     scale = np.sqrt(mean(w**2))
     is_free = spec.is_free
@@ -54,7 +52,7 @@ def fit_remainders(
         )
     is_usable = (scale > 0) & (count(w) >= (_FEWEST_FOR_ZERO if is_free else spec.samples_needed))
     w, theta = w / np.where(is_usable, scale, 1)[:, None], np.zeros(len(w))
-    lags = lags * is_usable
+    lags, is_bare = recipes.lag * is_usable, recipes.is_smoothing
     for lag, rows in groups_of(lags):
         if lag:
             theta[rows], w[rows] = seasonal_zero(w[rows], lag)
@@ -64,7 +62,9 @@ def fit_remainders(
     given = white if spec.numerator is None else np.tile(padded(spec.numerator, size), (len(w), 1))
     parts = [(np.arange(len(w)), Remainders(given, white, np.zeros(len(w), int), 0 * scale))]
     if (bare := np.flatnonzero(is_usable & is_bare)).size:
-        smoothing = _bare_zeros(w[bare])[0]
+        poles, own = recipes.pole[bare, None], w[bare]
+        own[:, 1:] -= poles * zero_filled(own[:, :-1])
+        smoothing = _bare_zeros(own)[0]._replace(a=np.c_[np.ones(len(bare)), 0 - poles])
         smoothing.sigma[:, 1] = smoothing.sigma[:, 1].clip(max=0)  # Above 0, it would not smooth.
         parts.append((bare, smoothing))
     usable = np.flatnonzero(is_usable & ~is_bare)

@@ -14,18 +14,63 @@ Periods = tuple[float, ...]  # In increasing order, and empty for no season.
 # A longer season has too many phases to learn one by one, so it gets harmonics.
 LONGEST_DIFFERENCED = 60
 USUAL_PERIODS = (4, 7, 12, 24, 52)
+ROWS_A_DAY = (24, 48, 96, 144, 288)  # Seasons that are days, and so are expected to have a week.
 SPARE_SAMPLES = 4  # Beyond one cycle: the fewest with which a season can be tested.
 
 
+class Settings(NamedTuple):
+    """What a fitted model keeps of its parameters. ``limits`` is None for "auto"."""
+
+    limits: tuple[float, float] | None
+    warns_of_shocks: bool
+    takes_medians: bool = False  # As release 0.2 did.
+
+
 class Request(NamedTuple):
-    """Checked parameters; None is "auto". ``calendar`` has the seasons that the index suggests."""
+    """Checked parameters; None is "auto".
+
+    ``calendar`` has the seasons that the index suggests. ``rows_a_zoned_day`` is 0 unless the rows
+    are hours, or parts of them, in a zone.
+    """
 
     periods: Periods | None
     differences: int | None
     seasonal_differences: int | None
     log: bool | None
     remainder: Specification
+    shocks: bool | None = None
+    special_days: bool | None = None
+    limits: tuple[float, float] | None = None
     calendar: Periods = ()
+    rows_a_zoned_day: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one seasonal ARIMA model was asked for, to which "auto" adds nothing."""
+        return self.is_settled and not self.remainder.is_search
+
+    @property
+    def finds_shocks(self) -> bool:
+        """Whether outliers and shifts are looked for."""
+        return not self.is_plain if self.shocks is None else self.shocks
+
+    @property
+    def finds_days(self) -> bool:
+        """Whether special days are looked for, given dates."""
+        return not self.is_plain if self.special_days is None else self.special_days
+
+    @property
+    def settings(self) -> Settings:
+        """What the fitted model keeps."""
+        is_free = self.limits is None and self.is_plain
+        return Settings((-np.inf, np.inf) if is_free else self.limits, self.finds_shocks)
+
+    def samples_needed(self, n_regressors: int) -> int:
+        """Return the fewest observed values that can be fitted."""
+        lag = self.lag_of(self.periods or ()) if self.seasonal_differences else 0
+        needed = self.remainder.samples_needed + (self.differences or 0) + lag + n_regressors
+        # A member with one difference more must have the samples for a model that is given.
+        return needed + (self.differences is None and self.remainder.is_demanding)
 
     @property
     def is_settled(self) -> bool:
@@ -50,6 +95,9 @@ def forecast_request(estimator: Any) -> Request:
         _choice(estimator, "seasonal_differences", (0, 1)),
         _choice(estimator, "log", (True, False)),
         Specification(order, numerator, None, "burg", False, is_validated, None),
+        _choice(estimator, "shocks", (True, False)),
+        _choice(estimator, "special_days", (True, False)),
+        _limits(estimator.limits),
     )
     if request.seasonal_differences and request.periods is not None:
         if not request.lag_of(request.periods):
@@ -82,3 +130,17 @@ def _periods(period: Any) -> Periods | None:
                 f"at least 2, or a tuple of them; got {period!r}."
             )
     return tuple(sorted({int(p) if p == int(p) else float(p) for p in given} - {1}))
+
+
+def _limits(limits: Any) -> tuple[float, float] | None:
+    if isinstance(limits, str) and limits == "auto":
+        return None
+    ends = list(limits) if isinstance(limits, tuple | list | np.ndarray) else []
+    if len(ends) == 2 and all(end is None or isinstance(end, numbers.Real) for end in ends):
+        low, high = (float(o if end is None else end) for end, o in zip(ends, (-np.inf, np.inf)))
+        if low < high:
+            return low, high
+    raise ValueError(
+        "limits must be 'auto' or (low, high), with low below high and None for no limit; got "
+        f"{limits!r}."
+    )

@@ -6,14 +6,16 @@ from scipy.special import chdtrc
 
 from skcee._common import Array
 from skcee._forecaster.harmonics import centred_changes, noise_level, supported_harmonics
-from skcee._forecaster.request import LONGEST_DIFFERENCED, USUAL_PERIODS, Periods
+from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
+from skcee._forecaster.robust import tamed
 from skcee._forecaster.statistics import count, differenced, season_test
 from skcee._signals.covariances import observed_spans
 
 # How unlikely a season must be by chance: the fewer reasons to expect it, the more so. Together
 # they give noise a season less than once in a hundred times.
 _CALENDAR_LEVEL, _USUAL_LEVEL, _OTHER_LEVEL = 1e-3, 2e-4, 1e-6
-_CALENDAR_GAIN, _MULTIPLE_GAIN, _LINE_HEIGHT = 8.0, 25.0, 50.0  # The same, in units of the noise.
+_CALENDAR_GAIN, _MULTIPLE_GAIN, _LINE_HEIGHT = 6.0, 25.0, 50.0  # The same, in units of the noise.
+_HARMONIC_GAIN = 8.0  # For each step that a season lies below its strongest line.
 _USUAL_MULTIPLE_LEVEL = 0.05  # Twelve over six, say, needs little evidence.
 _USUAL_BONUS = 6.0  # In AIC: settles a near tie for the period that people keep.
 _MOST_TESTED = 5000  # Samples: a short season that needs more to show is of no use.
@@ -28,12 +30,12 @@ _MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
 def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     """Return the seasons that each row bears out. The rows start with an observed sample."""
     lengths = observed_spans(X)[1]
-    changes = differenced(X[:, :_MOST_TESTED], 1)
+    changes = tamed(differenced(X[:, :_MOST_TESTED], 1))
     short = [int(p) for p in calendar if p == int(p) and p <= LONGEST_DIFFERENCED][:1]
     lags = np.zeros(len(X), int)
     if short:
         pvalues = season_test(changes, np.full((len(X), 1), short[0]))[1][:, 0]
-        lags[(pvalues < _CALENDAR_LEVEL) & (lengths >= 2 * short[0])] = short[0]
+        lags[pvalues < _CALENDAR_LEVEL] = short[0]
     longer = [period for period in calendar if period not in short]
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
 
@@ -48,9 +50,10 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
 def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
     periods: Periods = (lag,) * (lag > 0)
     for period in longer:
-        if len(x) >= 2 * period:
+        # The less of a season comes again, the more it must show: one cycle could be any trend.
+        if (repeated := min(len(x) / period - 1, 1)) > 0.25:
             gain = supported_harmonics(centred_changes(x, lag), period, periods)[1]
-            periods += (period,) * (gain > _CALENDAR_GAIN)
+            periods += (period,) * bool(gain * repeated > _CALENDAR_GAIN)
     return periods
 
 
@@ -90,6 +93,8 @@ def _with_lines(x: Array, lag: int) -> Periods:
     changes = centred_changes(x, lag)
     multiples = [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]
     gains = [supported_harmonics(changes, period, (lag,))[1] for period in multiples]
+    if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
+        gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
     if max(gains, default=0) > _MULTIPLE_GAIN:
         return lag, multiples[int(np.argmax(gains))]
     line = _strongest_line(changes)
@@ -140,4 +145,4 @@ def _period_of(changes: Array, line: float) -> float:
         fitting = [p for p in plain if _slip(line, p, len(changes)) < _MOST_SLIP / 3]
         periods[i] = fitting[0] if fitting else period
     gains = [supported_harmonics(changes, period, ())[1] for period in periods]
-    return periods[int(np.argmax(np.array(gains) - _CALENDAR_GAIN * np.arange(len(gains))))]
+    return periods[int(np.argmax(np.array(gains) - _HARMONIC_GAIN * np.arange(len(gains))))]

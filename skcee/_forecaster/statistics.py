@@ -6,7 +6,6 @@ from scipy.special import fdtrc
 from skcee._common import Array
 
 _ROUNDING = 1e-20  # Of a sum of squares: what is left of an exact pattern.
-_DEVIATION_PER_MEDIAN = 1.48  # A normal standard deviation, over its median absolute deviation.
 
 
 def count(x: Array) -> Array:
@@ -60,21 +59,11 @@ def season_test(changes: Array, periods: Array) -> tuple[Array, Array]:
 
     floor = _ROUNDING * (zero_filled(changes) ** 2).sum(axis=1, keepdims=True) + 1e-300
     ratio = (unexplained(centred)[:, None] + floor) / (unexplained(residuals) + floor)
-    ratio, spare = np.maximum(ratio, 1), counts - periods - 2
-    pvalue = fdtrc(periods - 1, np.maximum(spare, 1), (ratio - 1) * spare.clip(1) / (periods - 1))
+    # A phase that is never observed has no mean to fit.
+    phases = np.add.reduceat(sizes > 0, firsts.ravel()).reshape(periods.shape).clip(2)
+    ratio, spare = np.maximum(ratio, 1), counts - phases - 2
+    pvalue = fdtrc(phases - 1, np.maximum(spare, 1), (ratio - 1) * spare.clip(1) / (phases - 1))
     return counts * np.log(ratio), np.where(spare > 0, pvalue, 1)
-
-
-def kpss(x: Array) -> Array:
-    """Return the statistic of Kwiatkowski, Phillips, Schmidt and Shin for a constant level."""
-    counts, centred = count(x), zero_filled(x - mean(x)[:, None])
-    widths = (3 * np.sqrt(counts) / 13).astype(int)  # As in R's forecast package.
-    variance = (centred**2).sum(axis=1)
-    for lag in range(1, widths.max() + 1):
-        weight = 2 * np.maximum(1 - lag / (widths + 1), 0)
-        variance += weight * np.einsum("bt,bt->b", centred[:, lag:], centred[:, :-lag])
-    sums = np.cumsum(centred, axis=1) * ~np.isnan(x)
-    return (sums**2).sum(axis=1) / np.maximum(counts * variance, 1e-300)
 
 
 def left_aligned(x: Array, starts: Array) -> Array:
@@ -95,18 +84,6 @@ def logarithm(x: Array) -> Array:
     return np.log(np.where(x > 0, x, np.nan))
 
 
-def robust_mean(x: Array) -> Array:
-    """Return each row's mean, with values held within a robust deviation of its median."""
-
-    def median(values: Array) -> Array:
-        ends = np.c_[count(values) - 1, count(values)] // 2
-        return np.take_along_axis(np.sort(values), ends, 1).mean(axis=1, keepdims=True)
-
-    centre = median(x)
-    reach = _DEVIATION_PER_MEDIAN * median(np.abs(x - centre))
-    return mean(x.clip(centre - reach, centre + reach))
-
-
 def medians(values: Array, owners: Array) -> Array:
     """Return the median of the rows of each owner, leaving out NaN. ``owners`` count up from 0."""
     ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
@@ -118,7 +95,6 @@ def medians(values: Array, owners: Array) -> Array:
     return low / 2 + high / 2
 
 
-def covers_season(x: Array, lag: int) -> Array:
-    """Tell for each row whether it has a value at every phase of ``lag``."""
-    is_seen = np.c_[~np.isnan(x), np.zeros((len(x), -x.shape[1] % lag), bool)]
-    return is_seen.reshape(len(x), -1, lag).any(axis=1).all(axis=1)
+def carried_forward(x: Array, default: Array) -> Array:
+    """Fill each gap with the last value before it, or else the row's ``default``."""
+    return np.take_along_axis(np.c_[default, x], last_observed(x) + 1, 1)

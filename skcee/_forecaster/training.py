@@ -1,116 +1,222 @@
 """Fitting the forecaster to a table: checks before, and warnings after."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skcee._base.chunks import fit_in_chunks
+from skcee._base.estimator import Trained, read_training
 from skcee._base.parameters import check_lengths
 from skcee._common import Array, warn, warn_shortfall
-from skcee._forecaster.ensemble import Ensemble, Record
+from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.estimation import are_identified
 from skcee._forecaster.fitting import fit_ensemble
+from skcee._forecaster.long import long_names, long_sheet
+from skcee._forecaster.plain import plain_ensemble
+from skcee._forecaster.record import Record, of_series
+from skcee._forecaster.regressors import regressor_columns
+from skcee._forecaster.reports import event_rows
 from skcee._forecaster.request import SPARE_SAMPLES, Request
-from skcee._labels.tables import Layout, Table
+from skcee._forecaster.sheets import Fitted, LongLayout, Names, Sheet, series_columns
+from skcee._forecaster.statistics import count, mean, zero_filled
+from skcee._forecaster.wide import ends_of, wide_names, wide_sheet
+from skcee._labels.calendar import (
+    calendar_at,
+    calendar_periods,
+    has_dates,
+    has_days,
+    rows_a_zoned_day,
+)
+from skcee._labels.columns import feature_names, warn_if_target_differs
+from skcee._labels.grids import Grids
+from skcee._labels.long import LongTable, read_long
+from skcee._labels.tables import Table
+from skcee._labels.timeline import Labels, Timeline
 from skcee._signals.covariances import observed_spans
 
 # Samples in a chunk. Each has up to fourteen members, and each member ten trial zeros.
 _CHUNK_SAMPLES = 1 << 15
+_FEWEST_FOR_DAYS = 250  # Rows: no year has fewer working days.
+
+RowLabels = Callable[[Array, Array], pd.Index]  # From series and their times.
 
 
-def series_columns(regressors: tuple[int, ...], n_columns: int) -> list[int]:
-    """Return the positions of the columns that are forecast."""
-    return [i for i in range(n_columns) if i not in regressors]
-
-
-def split(table: Table, regressors: tuple[int, ...], start: int) -> tuple[Record, Layout]:
-    """Part the regressors from the series, and return the form of the series alone."""
-    if not regressors:
-        return Record(table.series, table.series[:0], start), table.layout
-    own = series_columns(regressors, len(table.series))
-    record = Record(table.series[own], table.series[list(regressors)], start)
-    return record, table.layout.select(own)
-
-
-def train(
-    whole: Table, regressors: tuple[int, ...], request: Request, n_jobs: int | None, verbose: int
-) -> Ensemble:
-    """Check every column, fit them all, then warn in the caller's process."""
-    record, layout = split(whole, regressors, 0)
-    if regressors:
-        check_lengths(whole, 1, "a fit")
-    table = Table(record.usable, layout, whole.rows)
-    lag = request.lag_of(request.periods or ()) if request.seasonal_differences else 0
-    spent = (request.differences or 0) + lag + len(regressors)
-    needed = request.remainder.samples_needed + spent
-    # A member with one difference more must have the samples for a model that is given.
-    needed += request.differences is None and request.remainder.is_demanding
-    check_lengths(table, needed, "a forecaster with these parameters")
+def train(estimator: Any, X: Any, y: Any, request: Request, names_left_out: bool = True) -> Trained:
+    """Check every series, fit them all, then warn in the caller's process."""
+    long = read_long(X)
+    found = (
+        _wide(X, y, estimator.regressors, request)
+        if long is None
+        else _long(long, y, estimator.regressors, request)
+    )
+    sheet, names, labels, columns, timelines, label, layout = found
     if request.log:
-        _check_positive(table)
-    if regressors:
-        _check_regressors(table, record.regressors, whole.layout, regressors)
+        _check_positive(sheet, names, label)
+    needed, parts, order = np.zeros(len(names.labels), int), [], []
+    ends_wild = np.zeros(len(needed), bool)
+    for (series, record), timeline in zip(sheet.parts, timelines):
+        own = request._replace(
+            calendar=calendar_periods(timeline), rows_a_zoned_day=rows_a_zoned_day(timeline)
+        )
+        own = own._replace(special_days=request.finds_days and has_days(timeline))
+        needed[series] = request.samples_needed(0) + record.n_varying
+        is_short = count(record.usable) < needed[series]
+        if (rows := np.flatnonzero(~is_short)).size:
+            size = _CHUNK_SAMPLES // (record.n_rows * (1 + len(columns)))
+            data = record.take(rows) if is_short.any() else record
+            subject = partial(lambda own, i: names.subject(own[i]), series[rows])
+            fit = partial(fit_ensemble, request=own)
+            chunks = fit_in_chunks(fit, data, subject, size, estimator.n_jobs, estimator.verbose)
+            parts += [part for part, _ in chunks]
+            ends_wild[series[rows]] = np.concatenate([is_wild for _, is_wild in chunks])
+            del chunks
+        if is_short.any():
+            parts.append(plain_ensemble(record.take(is_short), request.settings))
+        order += [series[~is_short], series[is_short]]
+    model = Ensemble.joined(parts)
+    del parts
+    model = model.take(np.argsort(np.concatenate(order)))
 
-    fit = partial(fit_ensemble, regressors=record.regressors, request=request)
-    size = _CHUNK_SAMPLES // (record.X.shape[1] * (1 + len(regressors)))
-    model = Ensemble.joined(fit_in_chunks(fit, table, size, n_jobs, verbose))
-    model = model._replace(regressor_columns=regressors)
-    _announce(model, table, whole.layout)
-    return model
+    _announce(model, sheet, names, needed)
+    names.warn(
+        np.flatnonzero(ends_wild),
+        " ends on a wild value, and only later rows can tell a one-off from a new level, so the "
+        "forecast partly follows it. If it is a mistake or an unfinished period, make it NaN.",
+    )
+    if columns and names_left_out:
+        _announce_left_out(model, sheet, names, [labels.layout.named(i) for i in columns], needed)
+    ends = ends_of(sheet.parts[0][1].X) if layout is None else None
+    return Trained(Fitted(model, columns, event_rows(model, sheet, label), ends, layout), labels)
 
 
-def _check_positive(table: Table) -> None:
-    if (found := np.argwhere(table.series <= 0)).size:
-        column, row = found[0].tolist()
+_Read = tuple[Sheet, Names, Labels, tuple[int, ...], list[Timeline], RowLabels, LongLayout | None]
+
+
+def _wide(X: Any, y: Any, regressors: Any, request: Request) -> _Read:
+    table, labels = read_training(X, y)
+    columns = tuple(regressor_columns(regressors, table.layout, table.n_series))
+    timeline, calendar = labels.timeline, None
+    if _wants_calendar(request, [timeline], table.n_rows):
+        calendar = calendar_at(timeline, 1 - table.n_rows, table.n_rows)
+    sheet = wide_sheet(table, columns, 0, calendar)
+    if columns:
+        check_lengths(table, 1, "a fit")
+    own = table.layout.select(series_columns(columns, table.n_series)) if columns else table.layout
+    usable = Table(sheet.parts[0][1].usable, own, table.rows)
+    needed = request.samples_needed(int(sheet.parts[0][1].n_varying[0]))
+    check_lengths(usable, needed, "a forecaster with these parameters")
+    rows = pd.RangeIndex(table.n_rows) if table.rows is None else table.rows
+    names = wide_names(table.layout, columns, table.n_series)
+    return sheet, names, labels, columns, [timeline], lambda _, times: rows[times], None
+
+
+def _long(long: LongTable, y: Any, regressors: Any, request: Request) -> _Read:
+    table = long.table
+    warn_if_target_differs(table, y)
+    columns = tuple(regressor_columns(regressors, table.layout, table.n_series))
+    own, (grids, times) = series_columns(columns, table.n_series), Grids.of(long)
+    with_calendar = _wants_calendar(request, grids.timelines, int(times.max()) + 1)
+    sheet = long_sheet(long, columns, grids, np.arange(len(long.ids)), times, None, with_calendar)
+    timelines = [grids.timelines[grids.grid[series[0] // len(own)]] for series, _ in sheet.parts]
+    labels = Labels(table.layout, Timeline(), feature_names(table.layout))
+
+    def label(series: Array, times: Array) -> pd.Index:
+        return long.form.as_written(grids.labels(series // len(own), times))
+
+    names, layout = long_names(long.ids, table.layout, own), LongLayout(long.form, long.ids, grids)
+    return sheet, names, labels, columns, timelines, label, layout
+
+
+def _wants_calendar(request: Request, timelines: list[Timeline], n_rows: int) -> bool:
+    if request.special_days and not any(map(has_dates, timelines)):
         raise ValueError(
-            f"{table.layout.subject(column)} is {table.series[column, row]:g} at "
-            f"{table.row_name(row)}, but log=True needs positive values. Use log='auto' or False."
+            "special_days=True needs rows with evenly spaced dates. Index X by its dates, with "
+            "asfreq if any are missing, or leave special_days at 'auto'."
         )
+    if request.special_days and not any(map(has_days, timelines)):
+        warn("The rows are longer than a day, so no special day is looked for. Use daily data.")
+    is_long = request.finds_days and n_rows >= _FEWEST_FOR_DAYS and any(map(has_days, timelines))
+    return is_long or any(map(rows_a_zoned_day, timelines))
 
 
-def _check_regressors(
-    table: Table, regressors: Array, whole: Layout, positions: tuple[int, ...]
-) -> None:
-    """Refuse regressors that repeat each other, or a constant, on the rows that a series has."""
-    patterns, columns = np.unique(np.isnan(table.series), axis=0, return_index=True)
-    for is_missing, column in zip(patterns, columns.tolist()):
-        values = regressors[:, ~is_missing]
-        centred = values - values.mean(axis=1, keepdims=True)
-        is_own = are_identified(centred[None], values[None])[0]
-        if not is_own.all():
-            i = int(is_own.argmin())
-            is_constant = not are_identified(centred[None, [i]], values[None, [i]]).any()
-            cause = "is constant" if is_constant else "is a combination of those before it"
-            where = f" where {table.layout.named(column)} has values" * bool(is_missing.any())
+def _check_positive(sheet: Sheet, names: Names, label: RowLabels) -> None:
+    for series, record in sheet.parts:
+        if (found := np.argwhere(record.usable <= 0)).size:
+            i, row = found[0].tolist()
             raise ValueError(
-                f"The regressors are collinear: {whole.named(positions[i])} {cause}"
-                f"{where}. Drop it. The model has a constant of its own, so leave one level out "
-                "of a set of dummies."
+                f"{names.subject(series[i])} is {record.X[i, row]:g} at row "
+                f"{label(series[[i]], np.array([row]))[0]}, but log=True needs positive values. "
+                "Use log='auto' or False."
             )
 
 
-def _announce(model: Ensemble, table: Table, whole: Layout) -> None:
-    X, subject, members = table.series, table.layout.subject, model.members
-    for i in np.flatnonzero(np.fmin.reduce(X, axis=1) == np.fmax.reduce(X, axis=1)).tolist():
-        warn(f"{subject(i)} is constant, so its forecast is that constant.")
-    spans = observed_spans(X)[1]
-    for i, periods in enumerate(model.periods):
-        if periods and spans[i] < periods[-1] + SPARE_SAMPLES:
-            warn(
-                f"{subject(i)} spans {spans[i]} rows, too few to show a season of "
-                f"{periods[-1]:g}, so it is modelled without. Give more data, or a shorter period."
-            )
-    for i in np.flatnonzero(model.facts.shortfall).tolist():
-        warn_shortfall(
-            f"{subject(i)}: a member matches the covariances of its differences only to "
-            f"{model.facts.shortfall[i]:.1e} of c0. They may be nearly free of noise."
+def _announce(model: Ensemble, sheet: Sheet, names: Names, needed: Array) -> None:
+    is_fitted = model.facts.n_observed >= needed
+    names.warn(
+        np.flatnonzero(~is_fitted),
+        f" has fewer than the {needed[is_fitted.argmin()]} values that a model needs, so its "
+        "forecast is its last value, or NaN if it has none. Fit again when it has more.",
+    )
+
+    def is_constant(series: Array, record: Record) -> Array:
+        X = record.usable
+        return is_fitted[series] & (np.fmin.reduce(X, axis=1) == np.fmax.reduce(X, axis=1))
+
+    names.warn(sheet.where(is_constant), " is constant, so its forecast is that constant.")
+    longest, spans = (
+        np.array([own[-1] if own else 0 for own in model.periods]),
+        np.zeros(len(is_fitted), int),
+    )
+    for series, record in sheet.parts:
+        spans[series] = observed_spans(record.usable)[1]
+    if (rows := np.flatnonzero((longest > 0) & (spans < longest + SPARE_SAMPLES))).size:
+        names.warn(
+            rows,
+            f" spans {spans[rows[0]]} rows, too few to show a season of {longest[rows[0]]:g}, so "
+            "it is modelled without. Give more data, or a shorter period.",
         )
-    is_absorbed = np.isnan(members.coef)
-    if is_absorbed.any():
-        firsts = members.recipes.firsts
-        for i, k in np.argwhere(np.logical_and.reduceat(is_absorbed, firsts)).tolist():
-            warn(
-                f"{subject(i)}: differencing removes the regressor in "
-                f"{whole.named(model.regressor_columns[k])}, so its "
-                "coefficient is 0. Drop it, or set differences or seasonal_differences to 0."
+    if (rows := np.flatnonzero(model.facts.shortfall)).size:
+        names.warn(
+            rows,
+            ": a member matches the covariances of its differences only to "
+            f"{model.facts.shortfall[rows[0]]:.1e} of c0. They may be nearly free of noise.",
+            warn_shortfall,
+        )
+    if model.settings.limits is not None:
+        low, high = model.settings.limits
+        names.warn(
+            np.flatnonzero((model.origin.low < low) | (model.origin.peak > high)),
+            f" has values outside limits=({low:g}, {high:g}), which its forecasts cannot reach. "
+            "Widen the limits if that is not meant.",
+        )
+
+
+def _announce_left_out(
+    model: Ensemble, sheet: Sheet, names: Names, regressors: list[str], needed: Array
+) -> None:
+    """Name each regressor that no member of a series could use, and say why."""
+    is_left = np.logical_and.reduceat(np.isnan(model.members.coef), model.members.recipes.firsts)
+    is_left &= (model.facts.n_observed >= needed)[:, None]
+    causes = np.zeros(is_left.shape, int)
+    for series, record in sheet.parts:
+        if (rows := np.flatnonzero(is_left[series].any(axis=1))).size:
+            values = of_series(record.regressors, rows) + 0 * record.usable[rows, None]
+            centred = zero_filled(values - mean(values)[:, :, None])
+            is_constant = np.fmin.reduce(values, axis=2) == np.fmax.reduce(values, axis=2)
+            causes[series[rows]] = np.where(
+                is_constant, 1, np.where(are_identified(centred, values), 3, 2)
+            )
+    messages = (
+        ": the regressor in {} is constant, so it is left out.",
+        ": the regressor in {} is collinear with a constant and earlier ones, so it is left out.",
+        ": differencing removes the regressor in {}, so its coefficient is 0. Drop it, or set "
+        "differences or seasonal_differences to 0.",
+    )
+    for k, name in enumerate(regressors):
+        for cause, message in enumerate(messages, 1):
+            names.warn(
+                np.flatnonzero(is_left[:, k] & (causes[:, k] == cause)), message.format(name)
             )

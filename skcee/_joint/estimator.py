@@ -12,7 +12,7 @@ from skcee._base.reports import joined_peaks
 from skcee._base.stationary import StationaryEstimator
 from skcee._common import Array, check_positive, check_size, public, warn
 from skcee._joint import direction
-from skcee._joint.fitting import JointFit
+from skcee._joint.fitting import JointFit, rows_needed
 from skcee._joint.format import decode_joint, encode_joint
 from skcee._joint.reports import fitted_attributes, search_table, summary_table
 from skcee._joint.training import fit_channels
@@ -421,10 +421,13 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         grid, density = self.spectral_density(drawing_grid(self.poles_, fs), fs=fs)
         return grid, density[column, column].real, fs
 
+    def _rows_needed(self, n_series: int, n_regressors: int) -> int:
+        return rows_needed(specification(self, ("auto", "shared")).lowest_order, n_series)
+
     def _describe(self, trained: Trained) -> dict[str, Any]:
         return fitted_attributes(trained.model)
 
-    def _encode(self, model: JointFit) -> dict[str, Any]:
+    def _encode(self, model: JointFit, strict: bool) -> dict[str, Any]:
         return encode_joint(model)
 
     def _decode(self, data: dict[str, Any]) -> tuple[JointFit, int]:

@@ -1,9 +1,11 @@
 """What a timeline says of time itself: its seasons, and where another label falls on it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from skcee._common import Array, check_size
 from skcee._labels.clocks import read_clock
 from skcee._labels.steps import Months, Offset, Ruler
 from skcee._labels.timeline import Timeline
@@ -70,3 +72,60 @@ def _nanoseconds(later: Any, earlier: Any) -> int:
     """Subtract in Python's integers: pandas' own durations end at three centuries."""
     ticks = [int(t.asm8.view("i8")) * pd.Timedelta(1, t.unit).value for t in (later, earlier)]
     return ticks[0] - ticks[1]
+
+
+class Calendar(NamedTuple):
+    """Rows by the wall clock: days since 1970, hours, and the rows by which it is ahead of UTC."""
+
+    days: Array
+    hours: Array
+    lead: Array
+
+
+def has_dates(timeline: Timeline) -> bool:
+    """Tell whether a rule gives every row a date."""
+    return timeline.step is not None and isinstance(
+        timeline.last, pd.DatetimeIndex | pd.PeriodIndex
+    )
+
+
+def has_days(timeline: Timeline) -> bool:
+    """Tell whether the rows are dated, and are days, working days or parts of a day."""
+    return has_dates(timeline) and _step_in_days(timeline) < 1.8
+
+
+def rows_a_zoned_day(timeline: Timeline) -> int:
+    """Return the rows in a day if they are hours, or parts of them, in a zone; or else 0."""
+    if getattr(timeline.last, "tz", None) is None or timeline.on_wall or not has_days(timeline):
+        return 0
+    an_hour = _HOUR / _step_in_days(timeline)
+    return 24 * round(an_hour) if abs(an_hour - round(an_hour)) < 1e-9 else 0
+
+
+def calendar_at(timeline: Timeline, first: int, count: int) -> Calendar | None:
+    """Return the calendar from ``first`` steps after the last label on, each field as one row."""
+    if not has_days(timeline):
+        return None
+    labels = timeline.labels_at(first, count)
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    wall, utc = (read_clock(labels, on_wall).to_numpy() for on_wall in (True, False))
+    lead = np.rint((wall - utc) / np.timedelta64(1, "D") * rows_a_zoned_day(timeline)).astype(int)
+    days, hours = np.divmod(wall.astype("M8[h]").astype(np.int64), 24)
+    return Calendar(days[None], hours[None] * (_step_in_days(timeline) < 0.9), lead[None])
+
+
+def offsets_of(timeline: Timeline, labels: pd.Index) -> tuple[Array, Array]:
+    """Return the steps from the last label to each of these, and whether it lies on the rule."""
+    step, last = timeline.step, timeline.last
+    assert last is not None
+    if isinstance(step, Ruler) and last.dtype.kind not in "Mm":
+        exact = (read_clock(labels, False) - read_clock(last, False)[0]) / step.length
+        return np.rint(exact).astype(int), np.abs(exact - np.rint(exact)) <= 2 * step.slack + 1e-9
+    first, final = (steps_to(timeline, labels[[i]]) for i in (labels.argmin(), labels.argmax()))
+    count = check_size(final - first + 1, "The number of steps that the dates span", 1, 4)
+    grid = timeline.labels_at(first, count)
+    if getattr(last, "tz", None) is not None:
+        labels = labels.tz_convert(last.tz)
+    places = grid.get_indexer(labels)
+    return first + places, places >= 0

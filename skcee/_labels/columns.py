@@ -20,7 +20,7 @@ def feature_names(layout: Layout) -> list[str] | None:
     if layout.is_1d:
         return [str(columns[0])] if layout.labels is not None and type(columns[0]) is str else None
     probe = BaseEstimator()  # The real estimator must not change until its fit has succeeded.
-    validate_data(probe, _header(layout, len(columns)), skip_check_array=True)
+    validate_data(probe, header(layout, len(columns)), skip_check_array=True)
     return list(map(str, probe.feature_names_in_)) if hasattr(probe, "feature_names_in_") else None
 
 
@@ -29,8 +29,7 @@ def check_columns(estimator: Any, fitted: Layout, table: Table, *, check_names: 
     layout, expected = table.layout, estimator.n_features_in_
     # One series is that series, whatever it is called this time.
     if check_names and not (layout.is_1d or fitted.is_1d or layout.has_records):
-        header = _header(layout, table.n_series)
-        validate_data(estimator, header, reset=False, skip_check_array=True)
+        validate_data(estimator, header(layout, table.n_series), reset=False, skip_check_array=True)
         if fitted.labels is not None and layout.labels is not None and expected > 1:
             _check_labels(fitted.labels, layout.labels)
     if table.n_series != expected and layout.has_records:
@@ -48,7 +47,7 @@ def check_columns(estimator: Any, fitted: Layout, table: Table, *, check_names: 
         raise ValueError("X has 0 samples. Give at least 1 row.")
 
 
-def _header(layout: Layout, count: int) -> Any:
+def header(layout: Layout, count: int) -> Any:
     """Return a table with no rows that scikit-learn reads the same names from."""
     empty = np.empty((0, count))
     names = layout.names if layout.labels is None else layout.labels

@@ -11,7 +11,7 @@ from skcee._labels.clocks import TIME_INDEXES
 
 _ISO_DATE = re.compile(r"\s*\d{4}(([-/])\d\d(\2\d\d([T ]\d\d.*)?)?|-?Q[1-4])\s*")
 _UTC_OFFSET = re.compile(r"(?<=[:.\d]\d\d) ?(Z|(?<=[:.\d]{5})[+-]\d\d:?\d\d)\s*$")
-_PARTS_OF_A_DATE = re.compile("hour|minute|second|day|week|month|quarter|period|time", re.I)
+PARTS_OF_A_DATE = re.compile("hour|minute|second|day|week|month|quarter|period|time", re.I)
 PIVOT = "Give each series a column, with X.pivot(index=<date>, columns=<id>, values=<value>)."
 
 
@@ -135,7 +135,7 @@ def check_levels(index: pd.MultiIndex) -> None:
         others = [i for i in varying if i not in dated]
         if not others and len(dated) == 1:
             check_order(levels[dated[0]])
-        ids = [i for i in others if not _PARTS_OF_A_DATE.search(str(index.names[i]))]
+        ids = [i for i in others if not PARTS_OF_A_DATE.search(str(index.names[i]))]
         # Numbers inside a date may be ids, or hours: only the user knows.
         if any(i < dated[0] or levels[i].dtype.kind not in "iuf" for i in ids):
             raise ValueError(f"The rows hold {message(ids)}")

@@ -91,6 +91,10 @@ class Table(NamedTuple):
         """The samples of each series, in each record."""
         return self.series.shape[-1]
 
+    def take(self, series: slice) -> "Table":
+        """Return some of the series, with no labels, in memory of their own."""
+        return Table(np.ascontiguousarray(self.series[..., series, :]), Layout(False, None), None)
+
     def wrap(self, series: Array) -> Any:
         """Give results the form and the rows of X."""
         return self.layout.wrap(series, self.rows)

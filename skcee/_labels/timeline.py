@@ -199,9 +199,18 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
         warn_not_increasing()
         return Timeline()
 
+    if (timeline := find_rule(index, known)) is not None:
+        return timeline._replace(is_numbered=is_numbered)
+    if len(index) > 2:
+        warn_uneven(index)
+    return _without_rule(index, is_numbered)
+
+
+def find_rule(index: pd.Index, known: Timeline | None = None) -> Timeline | None:
+    """Return the first rule that generates increasing times or numbers, at the last of them."""
     last = index[-1:].copy(deep=True)
     for step, on_wall in _rules(index, known):
-        timeline = Timeline(index[:1], step, on_wall, is_numbered)
+        timeline = Timeline(index[:1], step, on_wall)
         try:
             # The first few labels refute most guesses before a long index has to be generated.
             for part in (index[:8], index) if len(index) > 200 else (index,):
@@ -212,9 +221,7 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
                 return timeline._moved(len(index) - 1, expected[-1], last)
         except ValueError:  # A wrong guess can run out of dates.
             continue
-    if len(index) > 2:
-        warn_uneven(index)
-    return _without_rule(index, is_numbered)
+    return None
 
 
 def _without_rule(index: pd.Index, is_numbered: bool) -> Timeline:

@@ -11,7 +11,7 @@ from skcee._signals.predictor import Group, Predictor, stationary_prior
 from skcee._signals.stretches import Filters
 from skcee._signals.trials import run_over
 from skcee._signals.whiteness import Diagnostics
-from skcee._stacks import concatenate, groups_of, take
+from skcee._stacks import concatenate, groups_of, owned_by, side_by_side, take
 
 
 class Fits(NamedTuple):
@@ -76,11 +76,7 @@ class Panel(NamedTuple):
 
     def take(self, rows: Array) -> "Panel":
         """Return some of the series, in the order given."""
-        places = np.full(len(self.fits.mean), -1)
-        places[rows] = np.arange(len(rows))
-        owners = places[self.trials.series]
-        kept = np.argsort(owners, kind="stable")[(owners < 0).sum() :]
-        trials = take(self.trials._replace(series=owners), kept)
+        trials = owned_by(self.trials, rows, len(self.fits.mean))[0]
         fits, diagnostics = take(self.fits, rows), take(self.diagnostics, rows)
         return Panel(fits, trials, diagnostics, self.predictor.take(rows), self.searched)
 
@@ -89,11 +85,9 @@ class Panel(NamedTuple):
         """Put panels side by side."""
         if len(panels) == 1:
             return panels[0]
-        offsets = np.cumsum([0] + [len(panel.fits.mean) for panel in panels])
-        trials = [p.trials._replace(series=p.trials.series + i) for p, i in zip(panels, offsets)]
         return cls(
             concatenate([panel.fits for panel in panels]),
-            concatenate(trials),
+            side_by_side([p.trials for p in panels], [len(p.fits.mean) for p in panels]),
             concatenate([panel.diagnostics for panel in panels]),
             Predictor.side_by_side([panel.predictor for panel in panels]),
             panels[0].searched,

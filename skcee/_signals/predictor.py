@@ -16,26 +16,31 @@ _MOST_ENTRIES = 1 << 19  # Of the bands or the covariances in one call: a few me
 
 
 class Group(NamedTuple):
-    """The series of a panel that share an order. ``prior`` is the covariance of the first state."""
+    """The series of a panel that share an order.
+
+    ``prior`` is the covariance of the first state, or None if passes start only from the origin.
+    """
 
     rows: Array
     filters: Filters
     level: Array
     rho: Array
-    prior: Array
+    prior: Array | None
     origin: State | None = None
 
     def state(self, from_origin: bool, lead: tuple[int, ...] = ()) -> State:
         """Return the forecast origin, or the state before any data of ``lead`` records."""
         if from_origin and self.origin is not None:
             return self.origin
+        assert self.prior is not None
         return State(np.zeros((*lead, *self.prior.shape[:2])), self.prior)
 
     def take(self, part: Array | slice) -> "Group":
         """Return some of the series."""
         filters = Filters(self.filters.sigma[part], self.filters.a[part])
         origin = None if self.origin is None else self.origin.take(part)
-        level, rho, prior = self.level[part], self.rho[part], self.prior[part]
+        level, rho = self.level[part], self.rho[part]
+        prior = None if self.prior is None else self.prior[part]
         return Group(self.rows[part], filters, level, rho, prior, origin)
 
     def parts(self, length: int) -> Iterator["Group"]:
@@ -74,10 +79,13 @@ class Predictor:
 
     @classmethod
     def joined(cls, groups: list[Group]) -> "Predictor":
-        """Merge the groups that share an order."""
-        by_order: dict[int, list[Group]] = {}
+        """Merge the groups that share an order, up to a size at which a copy would cost memory."""
+        by_order: dict[tuple[int, int], list[Group]] = {}
+        entries: dict[int, int] = {}
         for group in groups:
-            by_order.setdefault(group.filters.order, []).append(group)
+            n = group.filters.order
+            entries[n] = entries.get(n, 0) + len(group.rows) * n * n
+            by_order.setdefault((n, entries[n] // (4 * _MOST_ENTRIES)), []).append(group)
         return cls([same[0] if len(same) == 1 else _merged(same) for same in by_order.values()])
 
     @classmethod
@@ -178,7 +186,7 @@ def _merged(groups: list[Group]) -> Group:
     if known:
         means, covariances = zip(*known)
         origin = State(np.concatenate(means, axis=-2), np.concatenate(covariances))
-    rows, level, rho, prior = map(
-        np.concatenate, zip(*((g.rows, g.level, g.rho, g.prior) for g in groups))
-    )
+    rows, level, rho = map(np.concatenate, zip(*((g.rows, g.level, g.rho) for g in groups)))
+    priors = [group.prior for group in groups if group.prior is not None]
+    prior = np.concatenate(priors) if len(priors) == len(groups) else None
     return Group(rows, stack, level, rho, prior, origin)

@@ -59,6 +59,10 @@ def encode(value: Any, *, strict: bool) -> Any:
         case pd.Index():
             is_plain = isinstance(value.dtype, np.dtype) and value.dtype.kind in "biufO"
             dtype = value.dtype.name if is_plain else None
+            if not len(value) and isinstance(
+                value.dtype, np.dtype | pd.PeriodDtype | pd.DatetimeTZDtype
+            ):
+                return {"no_labels": str(value.dtype)}
             return {"index": [each(value), dtype, encode(value.name, strict=strict)]}
         case pd.offsets.BaseOffset() if (arguments := _offset_arguments(value)) is not None:
             return {"offset": [type(value).__name__, named(arguments)]}
@@ -110,6 +114,8 @@ def decode(data: Any) -> Any:
             return pd.MultiIndex.from_arrays(levels, names=decode(names))
         case "index", [list(labels), str() | None as dtype, name]:
             return _index(decode(labels), dtype, decode(name))
+        case "no_labels", str():
+            return pd.Index([], dtype=body)
         case "offset", [str(name), dict(arguments)] if name in pd.offsets.__all__:
             return getattr(pd.offsets, name)(**{key: decode(v) for key, v in arguments.items()})
         case "splitter", [str(name), dict(arguments)] if splitter := _splitter_class(name):

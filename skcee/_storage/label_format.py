@@ -21,6 +21,13 @@ def encode_labels(labels: Labels, strict: bool) -> dict[str, Any]:
         "from_records": layout.has_records,
         "labels": encode(layout.labels, strict=strict),
         "feature_names": names,
+        **encode_timeline(timeline, strict),
+    }
+
+
+def encode_timeline(timeline: Timeline, strict: bool) -> dict[str, Any]:
+    """Return the last label, and the rule or the labels that lead to it."""
+    return {
         "last_row": encode(timeline.last, strict=strict),
         "step": encode_step(timeline.step, strict=strict),
         "on_wall": timeline.on_wall,
@@ -39,7 +46,7 @@ def encode_step(step: Step | None, *, strict: bool) -> Any:
 def decode_labels(data: dict[str, Any], n_columns: int) -> Labels:
     """Check and undo :func:`encode_labels`."""
     is_1d, labels = typed(data["is_1d"], bool, "is_1d"), decode(data["labels"])
-    names, last = data["feature_names"], decode(data["last_row"])
+    names = data["feature_names"]
     if not n_columns or (is_1d and n_columns > 1):
         raise ValueError(f"it holds {n_columns} series")
     if labels is not None and len(typed(labels, pd.Index, "labels")) != n_columns:
@@ -47,6 +54,14 @@ def decode_labels(data: dict[str, Any], n_columns: int) -> Labels:
     hash(() if labels is None else (*labels, *labels.names))  # pandas finds out only on use.
     if names is not None and [type(n) for n in typed(names, list, "names")] != [str] * n_columns:
         raise ValueError("there is not one feature name a series")
+    has_records = typed(data["from_records"], bool, "from_records")
+    layout = Layout(is_1d, labels, names if labels is None else None, has_records)
+    return Labels(layout, decode_timeline(data), names)
+
+
+def decode_timeline(data: dict[str, Any]) -> Timeline:
+    """Check and undo :func:`encode_timeline`."""
+    last = decode(data["last_row"])
     if last is not None and (len(typed(last, pd.Index, "last_row")) != 1 or last.hasnans):
         raise ValueError("last_row is not one label")
     recent = decode(data["recent_rows"])
@@ -59,9 +74,7 @@ def decode_labels(data: dict[str, Any], n_columns: int) -> Labels:
         timeline = timeline._replace(step=_checked(_STEPS[name](*decode(fields))))
         if not timeline.stands_at_last():
             raise ValueError("the time step does not lead on from last_row")
-    has_records = typed(data["from_records"], bool, "from_records")
-    layout = Layout(is_1d, labels, names if labels is None else None, has_records)
-    return Labels(layout, timeline, names)
+    return timeline
 
 
 def _checked(step: Step) -> Step:

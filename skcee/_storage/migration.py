@@ -35,7 +35,31 @@ def _from_version_2(fitted: dict[str, Any], name: str) -> dict[str, Any]:
         fitted["diagnostics"] = [own + unmeasured for own in fitted["diagnostics"]]
         fitted["candidates"] = [[*own[:3], 0, *own[3:]] for own in fitted["candidates"]]
         fitted["pvalues"] = None
+    elif name == "CovarianceExtensionForecaster":
+        fitted |= _forecaster_from_version_2(fitted)
     return fitted
+
+
+def _forecaster_from_version_2(fitted: dict[str, Any]) -> dict[str, Any]:
+    """It had no limits, events or weights, and took the median of its members."""
+    added = {"low": {"float": "nan"}, "on_wall": False, "lead": 0, "counts": [0, 0, False]}
+    added |= {name: fitted[name] for name in ("now", "regressor_means")}
+    return {
+        "settings": [[{"float": "-inf"}, {"float": "inf"}], False, True],
+        "series": [series | added for series in fitted["series"]],
+        "members": [
+            dict.fromkeys(("is_anchor", "is_smoothing"), member.get("is_anchor", False))
+            | {"pole": 0.0, "weight": 1.0, **member}
+            for member in fitted["members"]
+        ],
+        "outliers": [[]] * 5,
+        "shifts": [[]] * 5,
+        "special_days": [[]] * 3,
+        "weeks": [[]] * 2,
+        "events": [{"no_labels": "object"}] * 5 + [{"no_labels": "float64"}],
+        "ends": None,
+        "long": None,
+    }
 
 
 def _from_version_1(fitted: dict[str, Any]) -> dict[str, Any]:

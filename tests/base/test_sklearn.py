@@ -9,21 +9,25 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from skcee import CovarianceExtensionFilter, zero_grid
+from skcee import CovarianceExtensionFilter, CovarianceExtensionRegressor, zero_grid
 from tests.estimators import ESTIMATORS
 from tests.processes import KNOWN, pair, simulate
 
 X = simulate(KNOWN["notch22"], 1200)[:, None]
-EXPECTED_FAILURES = {
-    "check_fit1d": "A 1-D array is one series.",
-    "check_methods_sample_order_invariance": "Rows are time.",
-    "check_methods_subset_invariance": "Rows are time.",
-}
+IN_TIME = ["check_methods_sample_order_invariance", "check_methods_subset_invariance"]
 
 
-@pytest.mark.filterwarnings("ignore:Column . is:UserWarning")
+def expected_failures(estimator):
+    excused = dict.fromkeys(IN_TIME * hasattr(estimator, "predict"), "Rows are time.")
+    if isinstance(estimator, CovarianceExtensionRegressor):
+        return excused | {"check_estimators_empty_data_messages": "X may have no columns."}
+    return excused | {"check_fit1d": "A 1-D array is one series."}
+
+
+@pytest.mark.filterwarnings("ignore:Column . (is|has no value):UserWarning", "ignore:y is not used")
 @estimator_checks.parametrize_with_checks(
-    [make() for make in ESTIMATORS], expected_failed_checks=lambda _: EXPECTED_FAILURES
+    [make() for make in (*ESTIMATORS, CovarianceExtensionRegressor)],
+    expected_failed_checks=expected_failures,
 )
 def test_common_checks(estimator, check):
     check(estimator)
@@ -39,6 +43,7 @@ def test_common_checks(estimator, check):
         estimator_checks.check_transformer_get_feature_names_out_pandas,
     ],
 )
+@pytest.mark.filterwarnings("ignore:y is not used")
 def test_feature_name_checks(check):
     check("CovarianceExtensionFilter", CovarianceExtensionFilter())
 

@@ -24,7 +24,7 @@ T = np.arange(72.0)
     ids=["line", "through zero", "parabola", "growth", "season", "season and line"],
 )
 def test_an_exact_pattern_continues(x):
-    model = CovarianceExtensionForecaster().fit(x[:60])
+    model = CovarianceExtensionForecaster(limits=(None, None)).fit(x[:60])
     for values in (model.forecast(12), *model.forecast_interval(12)):
         assert_allclose(values, x[60:], atol=1e-4 * np.ptp(x))
 
@@ -54,6 +54,7 @@ def test_results_are_finite_ordered_and_in_proportion(n, period, shape, seed):
     assert np.isfinite(model.predict(x)).all()
     if (model.members_["transform"] == "log").any():
         assert lower.min() > 0
+    assert lower.min() >= 0 or np.nanmin(x) < 0
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-12, 0), (1e12, 0), (1, 1e9)])
@@ -89,7 +90,8 @@ def test_updates_singly_or_at_once_agree_with_a_pass(x):
 
 
 def test_a_zero_after_a_fit_on_logarithms():
-    model = CovarianceExtensionForecaster().fit(AIRLINE).update(0.0)
+    with pytest.warns(UserWarning, match="wild new value"):
+        model = CovarianceExtensionForecaster().fit(AIRLINE).update(0.0)
     assert np.isfinite([model.forecast(12), *model.forecast_interval(12)]).all()
     logs = CovarianceExtensionForecaster(log=True).fit(AIRLINE)
     expected = logs.forecast(13)[1:]
@@ -147,10 +149,12 @@ def test_displays():
         ({"log": True}, T, "is 0 at row 0, but log=True"),
         ({"period": 52.18, "seasonal_differences": 1}, T, "whole number"),
         ({"seasonal_differences": 1}, ar1(50), "show none"),
-        ({"period": 3, "seasonal_differences": 1}, np.where(T % 3, T, np.nan), "each of the"),
-        ({"period": 12, "seasonal_differences": 1}, T[:13], "13"),
+        ({"shocks": "yes"}, T, "shocks must be"),
+        ({"special_days": True}, T, "needs rows with evenly spaced dates"),
+        ({"limits": (5, 1)}, T, "low below high"),
+        ({"period": 12, "seasonal_differences": 1}, T[:13], "has 13 samples.*needs at least 15"),
         ({"order": 10**6}, T, "limit"),
-        ({}, T[:2], "2"),
+        ({}, T[:2], "has 2 samples.*needs at least 3"),
     ],
     ids=lambda value: str(value) if isinstance(value, dict) else "",
 )

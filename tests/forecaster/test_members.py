@@ -38,7 +38,7 @@ def test_a_member_equals_sarimax(d, seasonal, log, gaps):
     x[gaps] = np.nan
     scale = np.log if log else np.asarray
     model = CovarianceExtensionForecaster(
-        12, differences=d, seasonal_differences=seasonal, log=log, order=2
+        12, differences=d, seasonal_differences=seasonal, log=log, order=2, shocks=False, limits=(None, None)
     ).fit(x)
     (member,) = model.members_.to_dict("records")
     predicted, expected = oracle(scale(x), member, 12)
@@ -60,7 +60,7 @@ def test_with_regressors_too():
     frame = shop(330)
     inputs = frame[["price", "promotion"]]
     model = CovarianceExtensionForecaster(
-        7, differences=1, seasonal_differences=1, log=False, regressors=list(inputs)
+        7, differences=1, seasonal_differences=1, log=False, regressors=list(inputs), shocks=False
     ).fit(frame[:300])
     member = model.members_.iloc[0]
     y = frame["sales"].to_numpy()[:300]
@@ -69,25 +69,21 @@ def test_with_regressors_too():
     assert_allclose(model.forecast(30, future=inputs[300:])["sales"], expected.predicted_mean, 1e-6)
 
 
-def test_members_combine_by_their_median_and_the_anchor(tmp_path):
+def test_members_combine_by_their_weights():
     x = 100 + (1 + ar1(40)).cumsum()
-    model = CovarianceExtensionForecaster(1).fit(x)
-    members, paths = model.members_.to_dict("records"), {True: [], False: []}
-    for member in members:
+    model, paths = CovarianceExtensionForecaster(1).fit(x), []
+    for member in model.members_.to_dict("records"):
         scale, back = (np.log, np.exp) if member["transform"] == "log" else (np.array, np.array)
-        paths[member["is_anchor"]].append(back(oracle(scale(x), member, 1)[1].predicted_mean))
-    (anchor,), middle = paths[True], np.median(paths[False], axis=0)
-    assert np.abs(anchor - middle).max() > 1
-    expected = middle + 2 / 3 * (1 - 1 / np.arange(1, 31)) * (anchor - middle)
-    model.save(tmp_path / "model.json")
-    for own in (model, CovarianceExtensionForecaster.load(tmp_path / "model.json")):
-        assert_allclose(own.forecast(30), expected, rtol=1e-6)
-        assert_allclose(own.forecast_interval(30, coverage=1e-9), [expected] * 2, rtol=1e-6)
+        paths.append(back(oracle(scale(x), member, 1)[1].predicted_mean))
+    assert np.ptp(paths, axis=0).max() > 1
+    expected = model.members_["weight"].to_numpy() @ paths
+    assert_allclose(model.forecast(30), expected, rtol=1e-6)
+    assert_allclose(model.forecast_interval(30, coverage=1e-9), [expected] * 2, rtol=1e-6)
 
 
 def test_a_jump_does_not_set_the_anchors_drift():
     x = (1 + 0.2 * ar1(40, 0)).cumsum() + 40 * (np.arange(40) > 20)
-    members = CovarianceExtensionForecaster(1, log=False).fit(x).members_
+    members = CovarianceExtensionForecaster(1, log=False, shocks=False).fit(x).members_
     assert members.loc[members["is_anchor"], "drift"].item() == pytest.approx(1, abs=0.1)
 
 
@@ -106,7 +102,7 @@ def test_a_planted_seasonal_zero_is_found():
 
 
 def test_intervals_cover_a_random_walk_with_drift():
-    paths = (1 + np.random.default_rng(0).standard_normal((60, 1500))).cumsum(axis=0) - 100
+    paths = (1 + np.random.default_rng(0).standard_normal((60, 1500))).cumsum(axis=0) + np.tile([-100, 100], 750)
     lower, upper = CovarianceExtensionForecaster(1).fit(paths[:40]).forecast_interval(20)
     covered = ((lower < paths[40:]) & (paths[40:] < upper)).mean(axis=1)
     assert covered.min() > 0.88

@@ -59,9 +59,6 @@ def test_a_bad_future_is_named(model, future, message):
 @pytest.mark.parametrize(
     ("extra", "regressors", "message"),
     [
-        (2 * PAST["price"] + 1, [*NAMES, "x"], "collinear: column 'x' is a combination"),
-        (1 - PAST["promotion"], [*NAMES, "x"], "collinear: column 'x' is a combination"),
-        (7.1, ["x"], "collinear: column 'x' is constant"),
         (np.nan, ["x"], "'x' is all NaN"),
         (0, ["cost"], "'cost' is not a column"),
         (0, ["price", 0], "twice"),
@@ -96,3 +93,24 @@ def test_score_takes_the_regressors_from_x(model):
     assert model.score(NEXT[6:]) == pytest.approx(-error[6:].mean() / scale)
     with pytest.raises(ValueError, match="overlap"):
         model.score(PAST)
+
+
+
+
+@pytest.mark.parametrize(
+    ("extra", "cause"),
+    [(2 * PAST["price"] + 1, "collinear"), (1 - PAST["promotion"], "collinear"), (7.1, "constant")],
+)
+def test_a_regressor_that_adds_nothing_is_left_out_by_name(model, extra, cause):
+    wider = CovarianceExtensionForecaster(regressors=[*NAMES, "x"])
+    with pytest.warns(UserWarning, match=f"column 'x' is {cause}"):
+        wider.fit(PAST.assign(x=extra))
+    assert_allclose(wider.coef_, np.c_[model.coef_, 0], rtol=1e-6)
+    assert_allclose(wider.forecast(9, future=NEXT.assign(x=3)), model.forecast(9, future=NEXT), 1e-6)
+
+
+@pytest.mark.parametrize("names", [np.array(NAMES), FRAME.columns.values[::2]])
+def test_regressors_may_be_an_array_of_names(model, names, tmp_path):
+    CovarianceExtensionForecaster(regressors=names).fit(PAST).save(tmp_path / "model.json")
+    loaded = CovarianceExtensionForecaster.load(tmp_path / "model.json")
+    assert_allclose(loaded.forecast(3, future=NEXT), model.forecast(3, future=NEXT))

@@ -68,7 +68,7 @@ def test_weekly_co2_as_it_is():
     # Labels give a later stretch its place in the year.
     assert_allclose(model.forecast(9, x[1013:-52]), model.forecast(9), atol=0.01)
     with pytest.warns(UserWarning, match="out of step"):
-        model.predict(x.to_numpy()[1013:])
+        model.predict(x.to_numpy()[1013:1500])
 
 
 def test_two_seasons():

@@ -48,6 +48,9 @@ def test_dates_as_text_must_run_forward(make, kind):
     ],
 )
 def test_stacked_series_are_refused_with_the_cure(make, X, message):
+    if make is FORECASTERS[1] and "unstack" in message:
+        assert make().fit(X).summary().index.tolist() == sorted(set(LONG["id"]))
+        return
     with pytest.raises(ValueError, match=message):
         make().fit(X)
 
@@ -65,6 +68,7 @@ def test_channels_as_rows_warn(make):
 
 
 @pytest.mark.parametrize("make", FORECASTERS[:1])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_an_upsampled_series_warns(make):
     x = pd.Series(simulate(system([0.95], []), 60), pd.date_range("2020", periods=60, freq="MS"))
     with pytest.warns(UserWarning, match=r"every 3[01] rows.*dropna"):

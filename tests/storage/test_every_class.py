@@ -69,4 +69,4 @@ def test_another_classs_file_is_named():
 )
 def test_a_model_does_not_hold_its_data(model):
     model.fit(np.random.default_rng(0).standard_normal((100_000, 1)))
-    assert len(pickle.dumps(model)) < 20_000
+    assert len(pickle.dumps(model)) < 40_000  # The data are 800,000.

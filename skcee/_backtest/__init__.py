@@ -1,0 +1,1 @@
+"""Backtests of the forecaster and the filters."""

@@ -1,0 +1,61 @@
+"""The forecast distribution of a series that is often zero.
+
+The members give its mean μ and variance. The value is 0 with the chance exp(−rate μ), and otherwise
+has the gamma distribution that keeps both moments.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv, ndtr
+
+from skcee._common import Array
+from skcee._forecaster.statistics import count, mean, zero_filled
+
+# As zeros go from the first share of the values to the second, this takes over from the normal.
+_FEW_ZEROS, _MANY_ZEROS = 0.05, 0.15
+_RATES = 2.0 ** np.arange(-5, 9, 0.25)  # Over the series' mean.
+_LEAST_MEAN = 0.1  # Of the series' mean: no member's forecast is trusted to be nearer to zero.
+
+
+class Counts(NamedTuple):
+    """For each series, the ``share`` that this distribution has, and whether values are whole."""
+
+    share: Array
+    rate: Array
+    is_whole: Array
+
+
+def fit_counts(x: Array, expected: Array, is_allowed: Array) -> Counts:
+    """Fit each series' rate by maximum likelihood, given its one-step predictions."""
+    zeros, level = (x == 0).sum(axis=1) / count(x).clip(1), mean(x)
+    share = (
+        np.clip((zeros - _FEW_ZEROS) / (_MANY_ZEROS - _FEW_ZEROS), 0, 1) * is_allowed * (level > 0)
+    )
+    rate, rows = np.zeros(len(x)), np.flatnonzero(share)
+    x, means = x[rows], np.fmax(expected[rows] / level[rows, None], _LEAST_MEAN)
+    is_zero, is_sale = (own & ~np.isnan(expected[rows]) for own in (x == 0, x > 0))
+    fits = (
+        [
+            (np.log(-np.expm1(-r * means)) * is_sale - r * means * is_zero).sum(axis=1)
+            for r in _RATES
+        ]
+        if rows.size
+        else []
+    )
+    if fits:
+        rate[rows] = _RATES[np.argmax(fits, axis=0)] / level[rows]
+    is_whole = np.zeros(len(share), bool)
+    is_whole[rows] = (zero_filled(x) % 1 == 0).all(axis=1) & (share[rows] == 1)
+    return Counts(share, rate, is_whole)
+
+
+def count_quantile(counts: Counts, level: Array, mu: Array, variance: Array, score: float) -> Array:
+    """Return a quantile, given as a normal score. ``variance`` is that at the mean ``level``."""
+    mu = np.maximum(mu, 1e-9 * level[:, None])
+    sale = -np.expm1(-counts.rate[:, None] * mu)
+    squared_spread = (variance / (mu * level[:, None]) + 1) * sale - 1
+    shape = 1 / np.clip(squared_spread, 1e-6, 1e3)
+    place = np.clip(1 - ndtr(-score) / sale, 0, 1 - 1e-15)
+    values = gammaincinv(shape, place) * mu / (sale * shape)
+    return np.where(counts.is_whole[:, None], np.maximum(np.rint(values), place > 0), values)

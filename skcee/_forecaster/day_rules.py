@@ -1,0 +1,82 @@
+"""The names that a day has in every year, as numbers: kind × 10,000 + month × 100 + detail."""
+
+import numpy as np
+from dateutil.easter import easter
+
+from skcee._common import Array
+
+DATE, WEEKDAY, AFTER_WEEKDAY, EASTER, MONDAY_AFTER, FRIDAY_BEFORE = range(1, 7)
+N_CODES = 70_000
+_LAST = 5  # In place of an n, for the last such weekday of a month.
+_EASTER_SPAN = range(-49, 61)  # From the Sunday before Lent to Corpus Christi.
+# Not the standard library's, which follow the locale.
+_MONTHS: tuple[str, ...] = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+)
+_MONTHS += ("September", "October", "November", "December")
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+def weekdays(days: Array) -> Array:
+    """Return 0 for Monday, given days since 1970."""
+    return (days + 3) % 7
+
+
+def names_of(days: Array) -> Array:
+    """Return each day's names, a column a day; 0 is no name."""
+
+    def parts(back: int) -> tuple[Array, Array, Array]:
+        dates = (days - back).astype("M8[D]")
+        months = dates.astype("M8[M]")
+        is_last = (dates + 7).astype("M8[M]") > months
+        return 100 * (months.astype(int) % 12 + 1), (dates - months).astype(int) + 1, is_last
+
+    def date(kind: int, back: int) -> Array:
+        return 10_000 * kind + sum(parts(back)[:2])
+
+    names, weekday = [date(DATE, 0)], weekdays(days)
+    for kind, back in ((WEEKDAY, 0), (AFTER_WEEKDAY, 1)):
+        month, day, is_last = parts(back)
+        base, n = 10_000 * kind + month + weekdays(days - back), (day + 6) // 7
+        names += [(base + 10 * n) * (n < _LAST), (base + 10 * _LAST) * is_last]
+    years, own = np.unique(days.astype("M8[D]").astype("M8[Y]").astype(int), return_inverse=True)
+    sundays = np.array([easter(int(np.clip(year + 1970, 1, 9999))) for year in years], "M8[D]")
+    apart = days - sundays.astype(int)[own] - _EASTER_SPAN.start
+    names.append((10_000 * EASTER + apart) * ((apart >= 0) & (apart < len(_EASTER_SPAN))))
+    names += [date(MONDAY_AFTER, back) * (weekday == 0) for back in (1, 2)]
+    return np.array([*names, date(FRIDAY_BEFORE, -1) * (weekday == 4)])
+
+
+def moved_from(code: int) -> list[int]:
+    """Return the names of the working days to which a date's holiday may move."""
+    kind, date = divmod(code, 10_000)
+    return [10_000 * moved + date for moved in (MONDAY_AFTER, FRIDAY_BEFORE)] * (kind == DATE)
+
+
+def in_words(code: int) -> str:
+    """Spell a name out, such as "4th Thursday of November"."""
+    kind, rest = divmod(code, 10_000)
+    if kind == EASTER:
+        apart = rest + _EASTER_SPAN.start
+        days = f"{abs(apart)} day{'s' * (abs(apart) > 1)} {'before' if apart < 0 else 'after'} "
+        return days * bool(apart) + "Easter"
+    month, detail = _MONTHS[rest // 100 - 1], rest % 100
+    if kind in (WEEKDAY, AFTER_WEEKDAY):
+        nth = ("1st", "2nd", "3rd", "4th", "last")[detail // 10 - 1]
+        return (
+            "day after the " * (kind == AFTER_WEEKDAY)
+            + f"{nth} {_WEEKDAYS[detail % 10]} of {month}"
+        )
+    forms = {
+        DATE: "{}",
+        MONDAY_AFTER: "Monday after {} at a weekend",
+        FRIDAY_BEFORE: "Friday before {} on a Saturday",
+    }
+    return forms[kind].format(f"{detail} {month}")

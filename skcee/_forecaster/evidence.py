@@ -1,0 +1,70 @@
+"""The one measure by which members are weighed: their past errors, one step and far ahead."""
+
+import numpy as np
+from scipy import fft
+
+from skcee._common import Array
+from skcee._forecaster.estimation import Estimate
+from skcee._forecaster.statistics import count, differenced, mean, zero_filled
+from skcee._realization.polynomials import padded
+from skcee._signals.recursions import divide
+
+_FAR_SHARE, _FEWEST_STEPS = 2 / 3, 12  # Of the measure; and how far is far, with no longer season.
+_RECENCY = 7  # The power of its time that a row counts with: the last tenth holds over half.
+_CHARGE = 2.3  # For each parameter, over the rows.
+_TOLERANCE, _ROWS_TO_TRUST = 0.8, 100
+_LEAST_WEIGHT = 0.01  # Of a series' highest.
+
+
+def log_errors(found: Estimate, x: Array) -> tuple[Array, Array]:
+    """Return the log of each member's mean absolute error, and the rows that it rests on.
+
+    ``x`` holds the series. Errors are in its units, on the rows that all of a series' members
+    predict, and recent ones count more. Each parameter adds a charge.
+    """
+    members, recipes = found.members, found.members.recipes
+    series, n_rows = recipes.series, count(x)
+    is_shared = np.logical_and.reduceat(~np.isnan(found.errors), recipes.firsts)
+    shares = is_shared * (np.cumsum(~np.isnan(x), axis=1) / n_rows[:, None]) ** _RECENCY
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    season = np.maximum.reduceat(recipes.lag, recipes.firsts)
+    far = np.maximum(np.maximum(season, _FEWEST_STEPS), np.sqrt(n_rows).astype(int))
+    far = np.minimum(far, np.maximum(n_rows // 3, 1))
+
+    near, values = zero_filled(found.errors), zero_filled(x)[series]
+    # Below the rounding of the data, no member is better than another.
+    floor = 1e-6 * mean(np.abs(differenced(x, 1)))[series] + 1e-300
+    logs = np.zeros(len(series))
+    for share, errors in ((1 - _FAR_SHARE, near), (_FAR_SHARE, _ahead(found, near, far[series]))):
+        errors = np.where(recipes.is_log[:, None], values * np.expm1(-errors.clip(-3, 3)), errors)
+        logs += share * np.log(np.einsum("ct,ct->c", np.abs(errors), shares[series]) + floor)
+    return logs + _CHARGE * members.n_parameters / n_rows[series], is_shared.sum(axis=1)
+
+
+def _ahead(found: Estimate, errors: Array, steps: Array) -> Array:
+    """Return the errors of forecasts made ``steps`` rows before: sums of the one-step ones."""
+    psi = np.zeros((len(errors), steps.max()))
+    for group in found.predictor.groups:
+        psi[group.rows] = divide(padded(group.filters.sigma, psi.shape[1]), group.filters.a)
+    psi *= np.arange(psi.shape[1]) < steps[:, None]
+    size = fft.next_fast_len(errors.shape[1] + psi.shape[1], real=True)
+    return fft.irfft(fft.rfft(errors, size) * fft.rfft(psi, size), size)[:, : errors.shape[1]]
+
+
+def weigh(found: Estimate, priors: Array, x: Array, keeps_one: bool) -> Array:
+    """Return each member's weight, or 0 for one to drop. A series' weights sum to 1.
+
+    A short past cannot rank members that are close, so those keep their priors. One that is
+    plainly worse fades out, and the longer the record, the less it takes to be plain.
+    """
+    recipes = found.members.recipes
+    series, firsts = recipes.series, recipes.firsts
+    logs, n_rows = log_errors(found, x)
+    if keeps_one:
+        return np.isin(np.arange(len(series)), np.lexsort((logs, series))[firsts]).astype(float)
+    behind = logs - np.minimum.reduceat(logs, firsts)[series]
+    tolerance = _TOLERANCE / np.sqrt(1 + n_rows / _ROWS_TO_TRUST)
+    weights = priors * np.exp(-((behind / tolerance[series]) ** 2))
+    # Taking the same off every weight lets a member leave without a step.
+    weights = (weights / np.maximum.reduceat(weights, firsts)[series] - _LEAST_WEIGHT).clip(0)
+    return weights / np.add.reduceat(weights, firsts)[series]

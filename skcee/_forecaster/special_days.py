@@ -1,0 +1,140 @@
+"""Days that recur each year by a rule, and that the data show to differ.
+
+A day's effect is α + β × (how far its hour usually stands above that of the week's quietest day).
+So a holiday can look like a Sunday at every hour, and cost nothing when it falls on one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._forecaster.day_rules import MONDAY_AFTER, N_CODES, moved_from, names_of, weekdays
+from skcee._forecaster.robust import deviation, group_medians, running_median, usual_season
+from skcee._forecaster.statistics import zero_filled
+
+HOURS_A_WEEK = 168
+_SHORTEST_SPAN = 372  # Days: a year, and the week in which a weekday's date moves.
+_TREND_DAYS = 29  # A fortnight at Christmas does not move the median of this many.
+_MOST_A_YEAR = 4.0  # Deviations that one year can count for: a single wild day is no rule.
+_EVIDENCE = 4.75  # In standard errors. A thousand names of noise pass it once in 500 series.
+_MOVED_EVIDENCE = 3.0  # Only two names are tried for each date that was found.
+_MOST_DAYS = 60
+
+
+class SpecialDays(NamedTuple):
+    """A row for each series and name, the surest first. ``weights`` are (α, β) on each scale."""
+
+    series: Array
+    code: Array
+    weights: Array
+
+
+class Weeks(NamedTuple):
+    """For each series with special days, what β multiplies: the hours of a week, on each scale."""
+
+    series: Array
+    lifts: Array
+
+
+def find_special_days(
+    versions: Array, on_log: bool, days: Array, hours: Array
+) -> tuple[Array, Array, Array] | None:
+    """Return one series' names, their weights and its lifts. ``versions`` is (2, T)."""
+    is_seen = ~np.isnan(versions[0])
+    versions, days, hours = versions[:, is_seen], days[is_seen], hours[is_seen]
+    if not len(days) or days[-1] - days[0] < _SHORTEST_SPAN:
+        return None
+    places, slots = days - days[0], 24 * weekdays(days) + hours
+    names = names_of(days[0] + np.arange(places[-1] + 1))
+    first = _residuals(versions[int(on_log)], places, slots)
+    codes = _choose(first[0], names)
+    if not codes:
+        return None
+    own = _owners(np.array(codes), names)
+    weights, lifts = np.zeros((len(codes), 2, 2)), np.zeros((2, HOURS_A_WEEK))
+    for scale, values in enumerate(versions):
+        daily, rows, lifts[scale] = _residuals(values, places, slots, own >= 0)
+        noise, size = deviation(daily[None])[0], np.abs(lifts[scale]).max() or 1.0
+        for k in range(len(codes)):
+            mine = own[places] == k
+            design = np.c_[np.ones(mine.sum()), lifts[scale, slots[mine]] / size]
+            # The ridge is that of effects drawn with the size that these have, a day at a time.
+            ridge = 1e-4 + min(noise**2 / (np.mean(rows[mine] ** 2) + 1e-300), 1) / 2
+            gram = design.T @ design + ridge * mine.sum() / len(set(places[mine])) * np.eye(2)
+            weights[k, scale] = np.linalg.solve(gram, design.T @ rows[mine]) / (1, size)
+    return np.array(codes), weights.reshape(-1, 4), lifts.ravel()
+
+
+def effects_on(
+    codes: Array, weights: Array, lifts: Array, days: Array, hours: Array
+) -> tuple[Array, Array]:
+    """Return one series' effects on each scale, (2, T), and which name each row has, or −1."""
+    distinct, places = np.unique(days, return_inverse=True)
+    own = _owners(codes, names_of(distinct))[places]
+    alpha, beta = weights.reshape(-1, 2, 2)[own].T
+    lift = lifts.reshape(2, -1)[:, 24 * weekdays(days) + hours]
+    return (alpha + beta * lift) * (own >= 0), own
+
+
+def _owners(codes: Array, names: Array) -> Array:
+    """Return the first of ``codes`` that each day has, or −1."""
+    ranks = np.full(N_CODES, len(codes))
+    ranks[codes] = np.arange(len(codes))
+    first = ranks[names].min(axis=0)
+    return np.where(first < len(codes), first, -1)
+
+
+def _residuals(
+    values: Array, places: Array, slots: Array, is_special: Array | bool = False
+) -> tuple[Array, Array, Array]:
+    """Return what a trend and the usual week leave of each day and of each row, and the lifts."""
+
+    def by_day(rows: Array) -> Array:
+        counts = np.bincount(places)
+        return np.bincount(places, rows) / np.where(counts, counts, np.nan)
+
+    def trend(daily: Array) -> Array:
+        return running_median(np.where(is_special, np.nan, daily)[None], _TREND_DAYS)[0]
+
+    rough = trend(by_day(values))[places]
+    week = group_medians(values - rough, slots, HOURS_A_WEEK)
+    rows = values - zero_filled(week)[slots]
+    daily = by_day(rows)
+    usual = np.where(is_special, np.nan, daily)[None]
+    usual = zero_filled(usual_season(usual, 7))[0]  # The week's shape changes over the years.
+    usual += trend(daily - usual)
+    week = week.reshape(7, 24)
+    totals = np.where(np.isnan(week).all(axis=1), np.inf, zero_filled(week).sum(axis=1))
+    lifts = zero_filled(week - week[totals.argmin()]).ravel()
+    return daily - usual, zero_filled(rows - usual[places]), lifts
+
+
+def _choose(daily: Array, names: Array) -> list[int]:
+    """Take the name whose days differ most, set those days aside, and repeat."""
+    noise = max(deviation(daily[None])[0], 1e-3 * np.nanmax(np.abs(daily), initial=0), 1e-300)
+    is_open, z = ~np.isnan(daily), zero_filled(daily / noise)
+    held = z.clip(-_MOST_A_YEAR, _MOST_A_YEAR) + 1e-3 * np.arcsinh(z)  # The rest breaks ties.
+    known, places = np.unique(names, return_inverse=True)
+    places, codes = places.reshape(names.shape), []
+    is_barred = (known == 0) | (known >= 10_000 * MONDAY_AFTER)
+    while len(codes) < _MOST_DAYS and is_open.any():
+        open_places = places[:, is_open].ravel()
+        counts = np.bincount(open_places, minlength=len(known))
+        sums = np.bincount(open_places, np.tile(held[is_open], len(places)), len(known))
+        spread = max(np.sqrt(np.mean(held[is_open] ** 2)), 1)  # Where wild days are common.
+        scores = np.abs(sums) / np.sqrt(counts.clip(1)) / spread * (counts > 1) * ~is_barred
+        if scores[best := scores.argmax()] < _EVIDENCE:
+            break
+        is_barred[best], mine = True, (places == best).any(axis=0) & is_open
+        sign = np.sign(sums[best])
+        if np.quantile(sign * z[mine], 0.3, method="lower") < 0.5:  # A few years are no rule.
+            continue
+        codes.append(int(known[best]))
+        is_open &= ~mine
+        for code in moved_from(codes[-1]):
+            mine = (names == code).any(axis=0) & is_open
+            if sign * held[mine].sum() > _MOVED_EVIDENCE * np.sqrt(max(mine.sum(), 1)):
+                codes.append(code)
+                is_open &= ~mine
+    return codes
