@@ -17,8 +17,15 @@ from skcee._forecaster.recipes import list_members
 from skcee._forecaster.record import Record
 from skcee._forecaster.request import SPARE_SAMPLES, Periods, Request
 from skcee._forecaster.seasons import find_periods
-from skcee._forecaster.statistics import count, differenced, logarithm, mean, season_test, zero_filled
 from skcee._forecaster.shocks import FEWEST_VALUES
+from skcee._forecaster.statistics import (
+    count,
+    differenced,
+    logarithm,
+    mean,
+    season_test,
+    zero_filled,
+)
 from skcee._signals.covariances import observed_spans
 from skcee._signals.whiteness import ljung_box
 from skcee._stacks import concatenate, groups_of, take
@@ -173,7 +180,9 @@ def _naive_scale(x: Array, periods: list[Periods]) -> Array:
     return np.where(scale > 1e-9 * steps, scale, np.where(steps > 0, steps, 1))
 
 
-def _facts(raw: Array, x: Array, expected: Array, found: Estimate, white: Array, scale: Array) -> Facts:
+def _facts(
+    raw: Array, x: Array, expected: Array, found: Estimate, white: Array, scale: Array
+) -> Facts:
     firsts = found.members.recipes.firsts
     n_parameters = np.minimum.reduceat(found.remainders.n_parameters, firsts)
     test = ljung_box(white, n_parameters)

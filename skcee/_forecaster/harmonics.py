@@ -29,7 +29,7 @@ def noise_level(changes: Array, frequencies: Array) -> Array:
     # Near frequency 0 the spectrum can be steep, so the window shrinks to stay centred.
     offsets = np.rint(_NEIGHBOURS * np.minimum(width, centres[:, None] - 1) / _NEIGHBOURS[-1])
     around = power[(centres[:, None] + offsets.astype(int)) % len(power)]
-    return np.median(around, axis=1) / np.log(2) + 1e-20 * power.max() + 1e-300
+    return np.sort(around)[:, _NEIGHBOURS[-1]] / np.log(2) + 1e-20 * power.max() + 1e-300
 
 
 def _is_harmonic(frequencies: Array, period: float, length: int) -> Array:
@@ -63,6 +63,22 @@ def supported_harmonics(
     evidence = np.minimum(power / noise_level(changes, frequencies), _MOST_EVIDENCE)
     gains = np.r_[0, np.cumsum(evidence[is_own] - _CHARGE)]
     return frequencies[is_own][: gains.argmax()], float(gains.max())
+
+
+def gains_of_multiples(changes: Array, periods: list[int], lag: int) -> list[float]:
+    """Return the same gains for many multiples of a season, from one finely spaced spectrum."""
+    if not periods:
+        return []
+    size, owns = fft.next_fast_len(8 * len(changes), real=True), []
+    for period in periods:
+        harmonics = np.arange(1, period // 2 + 1)
+        owns.append(harmonics[harmonics % (period // lag) > 0] / period)
+    frequencies = np.concatenate(owns)
+    power = np.abs(fft.rfft(changes, size)[(frequencies * (size - 1e-6) + 0.5).astype(int)]) ** 2
+    bins, places = np.unique(np.rint(frequencies * len(changes)), return_inverse=True)
+    evidence = np.minimum(power / noise_level(changes, bins / len(changes))[places], _MOST_EVIDENCE)
+    parts = np.split(evidence - _CHARGE, np.cumsum([len(own) for own in owns[:-1]], dtype=int))
+    return [float(part.cumsum().max(initial=0)) for part in parts]
 
 
 class Waves:

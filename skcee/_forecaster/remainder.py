@@ -16,7 +16,8 @@ from skcee._realization.extension import (
 from skcee._realization.newton import find_root
 from skcee._realization.polynomials import apply, padded
 from skcee._selection.criterion import penalty
-from skcee._selection.fitting import fit_series
+from skcee._selection.fitting import fit_series, match
+from skcee._selection.results import Fits
 from skcee._selection.specification import Specification
 from skcee._signals.covariances import estimate_stack, standardize
 from skcee._signals.gappy_likelihood import GappyLikelihood
@@ -25,6 +26,7 @@ from skcee._stacks import assemble, groups_of, take
 
 _FEWEST_FOR_ZERO, _FEWEST_FOR_POLES = 4, 10  # With fewer samples, the charge rules them out.
 FEWEST_FOR_SEARCH = 200  # From here on, the filter's own search has enough to choose from.
+_BARE = -1  # In place of an order: one zero, and no pole.
 # Orders with one σ₁ each. The pole that goes with a zero near 1 makes a damped trend.
 _SMALL = np.array([(1, 0), (2, 0), (3, 0), (1, -0.5), (1, -0.8), (1, 0.5), (2, -0.8)])
 
@@ -73,7 +75,11 @@ def fit_remainders(w: Array, recipes: Recipes, orders: Array, spec: Specificatio
         parts.append((usable[is_short], _small_models(w[usable[is_short]])))
     for order, positions in groups_of(orders[usable[~is_short]]):
         rows = usable[~is_short][positions]
-        parts.append((rows, _searched(w[rows], spec._replace(max_order=order or None), is_free)))
+        own = spec._replace(max_order=order or None)
+        fitted = (
+            _by_family(w[rows], take(recipes, rows), own) if is_free else _searched(w[rows], own)[0]
+        )
+        parts.append((rows, fitted))
 
     found = assemble(parts)
     sigma = padded(found.sigma, found.sigma.shape[1] + lags.max())
@@ -89,18 +95,49 @@ def _bare_zeros(w: Array) -> tuple[Remainders, Array]:
     return Remainders(np.c_[ones, theta], ones, np.ones(len(w), int), 0 * theta), deviance
 
 
-def _searched(w: Array, spec: Specification, is_free: bool) -> Remainders:
-    """Fit as the filter does. With nothing given, a bare zero competes on the same terms."""
-    fits, trials = fit_series(w, spec)
+def _by_family(w: Array, recipes: Recipes, spec: Specification) -> Remainders:
+    """Search once for the members of a series that take the same differences.
+
+    They have much the same correlations on either scale, with a drift or without. So the others
+    keep the first one's order and zeros, and solve the CEE on their own lags.
+    """
+    ranked = np.lexsort((recipes.is_log, ~recipes.has_drift))
+    keys = np.c_[recipes.series, recipes.differences, recipes.lag][ranked]
+    _, firsts, family = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+    leaders, family = ranked[firsts], family.ravel()[np.argsort(ranked)]
+    led, orders = _searched(w[leaders], spec)
+    parts, is_done = [(leaders, led)], np.isin(np.arange(len(w)), leaders)
+    followers = np.flatnonzero(~is_done & (led.shortfall[family] == 0))
+    for order, positions in groups_of(orders[family[followers]]):
+        rows, own = followers[positions], take(led, family[followers[positions]])
+        if order == _BARE:
+            own = _bare_zeros(w[rows])[0]
+        else:
+            lags = estimate_stack(standardize(w[rows], center=False), order, spec.method)
+            own = _as_remainders(match(0 * rows, lags, own.sigma[:, : order + 1], own.n_parameters))
+        parts.append((rows, own))
+        is_done[rows] = own.shortfall == 0
+    if not is_done.all():
+        parts.append((np.flatnonzero(~is_done), _searched(w[~is_done], spec)[0]))
+    return assemble([(np.arange(len(w)), take(led, family)), *parts])
+
+
+def _as_remainders(fits: Fits) -> Remainders:
     shortfall = np.where(fits.miss > MATCH_TOLERANCE, fits.miss, fits.estimates.noise_floor)
-    found = Remainders(fits.sigma, fits.a, fits.n_parameters, shortfall)
-    if not is_free:
-        return found
+    return Remainders(fits.sigma, fits.a, fits.n_parameters, shortfall)
+
+
+def _searched(w: Array, spec: Specification) -> tuple[Remainders, Array]:
+    """Fit as the filter does, and give the orders. With nothing given, a bare zero competes."""
+    fits, trials = fit_series(w, spec)
+    if not spec.is_free:
+        return _as_remainders(fits), fits.order
     (bare, deviance), counts = _bare_zeros(w), count(w)
     score = -((deviance + penalty(1, counts)) / counts + 1 + np.log(2 * np.pi)) / 2
     rows = np.arange(len(w))
-    better = rows[score > trials.score[np.searchsorted(trials.series, rows)]]
-    return assemble([(rows, found), (better, take(bare, better))])
+    is_bare = score > trials.score[np.searchsorted(trials.series, rows)]
+    found = assemble([(rows, _as_remainders(fits)), (rows[is_bare], take(bare, is_bare))])
+    return found, np.where(is_bare, _BARE, fits.order)
 
 
 def _small_models(w: Array) -> Remainders:

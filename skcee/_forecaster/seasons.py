@@ -5,10 +5,16 @@ from scipy import fft, optimize
 from scipy.special import chdtrc
 
 from skcee._common import Array
-from skcee._forecaster.harmonics import centred_changes, noise_level, supported_harmonics
+from skcee._forecaster.harmonics import (
+    centred_changes,
+    gains_of_multiples,
+    noise_level,
+    supported_harmonics,
+)
 from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
 from skcee._forecaster.robust import tamed
-from skcee._forecaster.statistics import count, differenced, season_test
+from skcee._forecaster.statistics import count, differenced, mean, season_test, zero_filled
+from skcee._realization.polynomials import windows
 from skcee._signals.covariances import observed_spans
 
 # How unlikely a season must be by chance: the fewer reasons to expect it, the more so. Together
@@ -24,6 +30,7 @@ _SHOULDERS, _OVER_SHOULDERS = np.r_[-10:-3, 4:11], 20.0  # Half bins; a pure lin
 _YEARS = (52.1775, 365.2425)  # In weeks and in days.
 # In cycles over the record: what a season that evolves can follow, and where it puts side lines.
 _MOST_SLIP, _SIDE_BAND = 0.3, 2.0
+_RESONANCE = 8  # The order of an autoregression that has one, with its overtones.
 _MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
 
 
@@ -42,6 +49,8 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     if (rows := np.flatnonzero([not periods for periods in found])).size:
         for row, lag in zip(rows, _best_lags(changes[rows]).tolist()):
             x = X[row, : lengths[row]]
+            if lag and lag not in USUAL_PERIODS and _is_a_cycle(changes[row, : len(x)], lag):
+                lag = 0
             is_long = len(x) >= _FEWEST_FOR_LINES
             found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
     return found
@@ -80,6 +89,18 @@ def _best_lags(changes: Array) -> Array:
     return periods[is_enough.argmax(axis=1)] * is_shown.any(axis=1)
 
 
+def _is_a_cycle(changes: Array, lag: int) -> bool:
+    """Tell whether what is left beside a season resonates enough to account for it.
+
+    So it does for the sunspots' eleven years.
+    """
+    order, filled = min(lag - 1, _RESONANCE), zero_filled(changes - mean(changes[None]))
+    left, rows = windows(np.array([centred_changes(filled.cumsum(), lag), filled]), order + 1)
+    taps = np.linalg.lstsq(left[:, :-1], left[:, -1], rcond=None)[0]
+    white = (rows[:, -1] - rows[:, :-1] @ taps + 0 * changes[order:])[None]
+    return bool(season_test(white, np.array([[lag]]))[1].item() > _OTHER_LEVEL)
+
+
 def _with_lines(x: Array, lag: int) -> Periods:
     """Correct or extend a whole season by the lines of the spectrum."""
     line = _strongest_line(centred_changes(x))
@@ -92,7 +113,7 @@ def _with_lines(x: Array, lag: int) -> Periods:
         return ()
     changes = centred_changes(x, lag)
     multiples = [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]
-    gains = [supported_harmonics(changes, period, (lag,))[1] for period in multiples]
+    gains = gains_of_multiples(changes, multiples, lag)
     if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
         gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
     if max(gains, default=0) > _MULTIPLE_GAIN:

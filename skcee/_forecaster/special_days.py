@@ -48,7 +48,8 @@ def find_special_days(
     places, slots = days - days[0], 24 * weekdays(days) + hours
     names = names_of(days[0] + np.arange(places[-1] + 1))
     first = _residuals(versions[int(on_log)], places, slots)
-    codes = _choose(first[0], names)
+    heights = np.bincount(places, first[2][slots])
+    codes = _choose(first[0], names, heights / (np.abs(heights).max() or 1))
     if not codes:
         return None
     own = _owners(np.array(codes), names)
@@ -110,22 +111,31 @@ def _residuals(
     return daily - usual, zero_filled(rows - usual[places]), lifts
 
 
-def _choose(daily: Array, names: Array) -> list[int]:
-    """Take the name whose days differ most, set those days aside, and repeat."""
+def _choose(daily: Array, names: Array, heights: Array) -> list[int]:
+    """Take the name whose days differ most, set those days aside, and repeat.
+
+    ``heights`` are those of the days' usual values over the quietest weekday's.
+    """
     noise = max(deviation(daily[None])[0], 1e-3 * np.nanmax(np.abs(daily), initial=0), 1e-300)
     is_open, z = ~np.isnan(daily), zero_filled(daily / noise)
-    held = z.clip(-_MOST_A_YEAR, _MOST_A_YEAR) + 1e-3 * np.arcsinh(z)  # The rest breaks ties.
+    held = z.clip(-_MOST_A_YEAR, _MOST_A_YEAR)
     known, places = np.unique(names, return_inverse=True)
     places, codes = places.reshape(names.shape), []
     is_barred = (known == 0) | (known >= 10_000 * MONDAY_AFTER)
     while len(codes) < _MOST_DAYS and is_open.any():
         open_places = places[:, is_open].ravel()
         counts = np.bincount(open_places, minlength=len(known))
-        sums = np.bincount(open_places, np.tile(held[is_open], len(places)), len(known))
+        sums, plain, lifted, squares = (
+            np.bincount(open_places, np.tile(own[is_open], len(places)), len(known))
+            for own in (held, z, z * heights, heights**2)
+        )
         spread = max(np.sqrt(np.mean(held[is_open] ** 2)), 1)  # Where wild days are common.
         scores = np.abs(sums) / np.sqrt(counts.clip(1)) / spread * (counts > 1) * ~is_barred
-        if scores[best := scores.argmax()] < _EVIDENCE:
+        if scores.max() < _EVIDENCE:
             break
+        # Of the names that pass, that which explains most: as α alone, or as β alone.
+        explained = np.maximum(plain**2 / counts.clip(1), lifted**2 / squares.clip(1))
+        best = (explained * (scores >= _EVIDENCE)).argmax()
         is_barred[best], mine = True, (places == best).any(axis=0) & is_open
         sign = np.sign(sums[best])
         if np.quantile(sign * z[mine], 0.3, method="lower") < 0.5:  # A few years are no rule.

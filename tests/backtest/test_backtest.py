@@ -62,7 +62,9 @@ def test_every_layout_gives_the_same_numbers():
 def test_regressors_take_their_real_values():
     frame, model = shop(), Forecaster(regressors=["price", "promotion"])
     found = backtest(model, frame, 7, n_windows=2, n_jobs=2)
-    assert_allclose(found["forecast"][7:], model.fit(frame[:-7]).forecast(7, future=frame[-7:])["sales"])
+    assert_allclose(
+        found["forecast"][7:], model.fit(frame[:-7]).forecast(7, future=frame[-7:])["sales"]
+    )
     frames, model = stores(with_price=True), Forecaster(regressors=["price"])
     found = backtest(model, stacked(frames), 3, n_windows=1).query("series == 'b'")
     assert_allclose(found[RESULTS], backtest(model, frames["b"], 3, n_windows=1)[RESULTS], 1e-6)
@@ -74,7 +76,9 @@ def test_nothing_after_an_origin_reaches_its_forecasts(refit):
     x, _ = holidays("2016-01-01", "2019-12-31")
     model = Forecaster(shocks=True, special_days=True)
     changed = x.where(x.index <= x.index[-41], 3 * x - 100)
-    one, other = (backtest(model, own, 20, n_windows=3, refit=refit)[RESULTS] for own in (x, changed))
+    one, other = (
+        backtest(model, own, 20, n_windows=3, refit=refit)[RESULTS] for own in (x, changed)
+    )
     assert_array_equal(one[:40], other[:40])
     assert (other[40:] - one[40:]).min(axis=None) > 50
 

@@ -69,7 +69,9 @@ def holidays(start, end, seed=0):
     days = pd.date_range(start, end)
     thanksgiving = (days.month == 11) & (days.day_of_week == 3) & ((days.day - 1) // 7 == 3)
     christmas = (days.month == 12) & (days.day == 25)
-    usual = pd.Series(200.0 - 15 * (days.day_of_week > 4) - 40 * thanksgiving - 60 * christmas, days)
+    usual = pd.Series(
+        200.0 - 15 * (days.day_of_week > 4) - 40 * thanksgiving - 60 * christmas, days
+    )
     return (usual + 3 * noise(len(days), seed)).rename("y"), usual
 
 

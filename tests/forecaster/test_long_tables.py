@@ -77,7 +77,9 @@ def test_missing_dates_are_gaps_and_repeated_ones_an_error():
     frames = stores()
     holed = frames["a"].drop(frames["a"].index[[5, 6, 30]])
     model = Forecaster().fit(stacked({**frames, "a": holed}))
-    assert_allclose(of(model.forecast(6), "a"), Forecaster().fit(holed["y"].asfreq("MS")).forecast(6))
+    assert_allclose(
+        of(model.forecast(6), "a"), Forecaster().fit(holed["y"].asfreq("MS")).forecast(6)
+    )
     with pytest.raises(ValueError, match=r"'a' has the date 2015-11-01.* more than once"):
         model.fit(stacked({**frames, "a": pd.concat([holed, holed[:1]])}))
 
@@ -131,7 +133,9 @@ def test_the_result_goes_into_utilsforecast():
     model = Forecaster().fit(stacked({name: frame[:-3] for name, frame in frames.items()}))
     merged = model.forecast(3).rename(columns={"y": "skcee"}).merge(stacked(frames), on=KEYS)
     scores = evaluate(merged, [mae]).set_index("unique_id")["skcee"]
-    assert scores["a"] == pytest.approx(np.abs(of(model.forecast(3), "a") - frames["a"]["y"][-3:]).mean())
+    assert scores["a"] == pytest.approx(
+        np.abs(of(model.forecast(3), "a") - frames["a"]["y"][-3:]).mean()
+    )
 
 
 def test_displays_pick_a_series_by_its_id():

@@ -38,7 +38,13 @@ def test_a_member_equals_sarimax(d, seasonal, log, gaps):
     x[gaps] = np.nan
     scale = np.log if log else np.asarray
     model = CovarianceExtensionForecaster(
-        12, differences=d, seasonal_differences=seasonal, log=log, order=2, shocks=False, limits=(None, None)
+        12,
+        differences=d,
+        seasonal_differences=seasonal,
+        log=log,
+        order=2,
+        shocks=False,
+        limits=(None, None),
     ).fit(x)
     (member,) = model.members_.to_dict("records")
     predicted, expected = oracle(scale(x), member, 12)
@@ -102,7 +108,9 @@ def test_a_planted_seasonal_zero_is_found():
 
 
 def test_intervals_cover_a_random_walk_with_drift():
-    paths = (1 + np.random.default_rng(0).standard_normal((60, 1500))).cumsum(axis=0) + np.tile([-100, 100], 750)
+    paths = (1 + np.random.default_rng(0).standard_normal((60, 1500))).cumsum(axis=0) + np.tile(
+        [-100, 100], 750
+    )
     lower, upper = CovarianceExtensionForecaster(1).fit(paths[:40]).forecast_interval(20)
     covered = ((lower < paths[40:]) & (paths[40:] < upper)).mean(axis=1)
     assert covered.min() > 0.88

@@ -95,8 +95,6 @@ def test_score_takes_the_regressors_from_x(model):
         model.score(PAST)
 
 
-
-
 @pytest.mark.parametrize(
     ("extra", "cause"),
     [(2 * PAST["price"] + 1, "collinear"), (1 - PAST["promotion"], "collinear"), (7.1, "constant")],
@@ -106,7 +104,9 @@ def test_a_regressor_that_adds_nothing_is_left_out_by_name(model, extra, cause):
     with pytest.warns(UserWarning, match=f"column 'x' is {cause}"):
         wider.fit(PAST.assign(x=extra))
     assert_allclose(wider.coef_, np.c_[model.coef_, 0], rtol=1e-6)
-    assert_allclose(wider.forecast(9, future=NEXT.assign(x=3)), model.forecast(9, future=NEXT), 1e-6)
+    assert_allclose(
+        wider.forecast(9, future=NEXT.assign(x=3)), model.forecast(9, future=NEXT), 1e-6
+    )
 
 
 @pytest.mark.parametrize("names", [np.array(NAMES), FRAME.columns.values[::2]])

@@ -35,7 +35,11 @@ def test_a_long_delay_between_channels(delay):
 
 def test_gaps_do_not_raise_the_order_of_a_long_record():
     x = simulate(KNOWN["notch22"], 100_000)
-    assert CovarianceExtensionFilter().fit(with_gaps(x)).order_ <= CovarianceExtensionFilter().fit(x).order_ < 6
+    assert (
+        CovarianceExtensionFilter().fit(with_gaps(x)).order_
+        <= CovarianceExtensionFilter().fit(x).order_
+        < 6
+    )
 
 
 def test_a_long_simple_record_keeps_its_low_order():

@@ -85,7 +85,9 @@ def test_displays():
     model = Filter().fit(RAGGED)
     shown = SpectrumDisplay.from_estimator(model, RAGGED, column=1)
     assert shown.periodogram[1].mean() == pytest.approx(shown.density.mean(), rel=0.35)
-    assert np.abs(ResidualDisplay.from_estimator(model, TRIALS, n_lags=9).autocorrelation).max() < 0.1
+    assert (
+        np.abs(ResidualDisplay.from_estimator(model, TRIALS, n_lags=9).autocorrelation).max() < 0.1
+    )
     shown = ForecastDisplay.from_estimator(model, RAGGED, 3)
     assert_allclose(shown.history, RAGGED[0, 0, :11])
     assert_allclose(shown.forecast, model.forecast(3, RAGGED)[0, 0])
