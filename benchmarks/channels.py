@@ -19,6 +19,7 @@ from benchmarks.measure import (
     seconds,
     target,
     timed,
+    with_error,
 )
 from benchmarks.peers import STEPS
 from skcee import CovarianceExtensionFilter, VectorCovarianceExtensionFilter
@@ -129,7 +130,11 @@ def real():
     yield target("Real sets ÷ VAR by AIC", aic, at_most=0.94)
     yield target("Real sets ÷ VAR by BIC", bic, at_most=1.0)
     yield figure("Real sets ÷ separate columns", separate)
-    yield figure("The same without the best set", gmean(np.sort(ratios[:, 2])[1:]))
+    rest = ratios[np.array(names) != "BJsales"]
+    yield target("The same without BJsales", gmean(rest[:, 2]), at_most=0.99)
+    yield figure("Its logarithm", with_error(np.log(rest[:, 2])))
+    yield target("The worst of those", rest[:, 2].max(), at_most=1.1)
+    yield target("Those ÷ VAR by BIC", gmean(rest[:, 1]), at_most=0.95)
 
 
 def many_channels():

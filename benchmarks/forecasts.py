@@ -16,12 +16,14 @@ from benchmarks.measure import (
     print_targets,
     target,
     timed,
+    with_error,
 )
 from skcee import CovarianceExtensionForecaster
 from skcee.datasets import load_co2
 
-COMPARED = range(3, len(M3) + 1, 5)  # The constants were set on the other series.
+COMPARED = range(3, len(M3) + 1, 5)  # AutoARIMA is too slow for them all.
 PEERS = (AutoARIMA, AutoETS, AutoTheta, SeasonalNaive)
+BOTH = "Mean of AutoETS and AutoTheta"
 N_ORIGINS = 10
 
 
@@ -35,19 +37,24 @@ def peer(kind, x, steps, period):
     return found["mean"], found["lo-95"], found["hi-95"]
 
 
+def mean_of_two(*arguments):
+    return np.mean([peer(kind, *arguments) for kind in (AutoETS, AutoTheta)], axis=0)
+
+
 def one_member(x, steps, period, log):
-    """One difference, and a seasonal one where all the default's members take it."""
+    """One difference, and a seasonal one where the default gives that most weight."""
     members = CovarianceExtensionForecaster(period).fit(x).members_
-    seasonal = int(members["seasonal_differences"].all())
+    seasonal = round(members["seasonal_differences"] @ members["weight"])
     return ours(x, steps, period, differences=1, seasonal_differences=seasonal, log=log)
 
 
 METHODS = {
     "skcee": ours,
     "skcee, no period given": lambda x, steps, _: ours(x, steps, "auto"),
-    "skcee, no logarithms": partial(ours, log=False),
+    "skcee, no zeros": partial(ours, zeros=()),
     "skcee, one member": partial(one_member, log=False),
     **{kind.__name__: partial(peer, kind) for kind in PEERS},
+    BOTH: mean_of_two,
 }
 
 
@@ -83,6 +90,9 @@ def m3():
     series = competition()
     compared = [series[i - 1] for i in COMPARED]
     found = np.array(in_parallel(partial(scores, list(METHODS.values())), compared))
+    for name in ("AutoTheta", BOTH):
+        lead = found[:, list(METHODS).index(name), 0] - found[:, 0, 0]
+        yield figure(f"Lead in MASE over {name}", with_error(lead))
     means = pd.DataFrame(found.mean(axis=0), list(METHODS), ["mase", "cover", "interval", "time"])
     kinds = np.array([M3[i].type for i in COMPARED])
     by_kind = {kind: found[kinds == kind, :, 0].mean(axis=0) for kind in dict.fromkeys(kinds)}
@@ -104,12 +114,6 @@ def m3():
     yield target("Speed-up on AutoARIMA", time["AutoARIMA"] / time["skcee"], at_least=30)
     yield target("Speed-up on AutoETS", time["AutoETS"] / time["skcee"], at_least=2)
     yield target("Failures on all", sum(in_parallel(fails, series)), at_most=0)
-    quick = [name for name in METHODS if name not in ("AutoARIMA", "SeasonalNaive")]
-    found = in_parallel(partial(scores, [METHODS[name] for name in quick]), series)
-    rows = [
-        (name, f"{m:.3f}", f"{c:.1%}", i) for name, (m, c, i, _) in zip(quick, np.mean(found, 0))
-    ]
-    print_table(["All of M3", "MASE", "coverage", "interval score"], rows)
 
 
 def at_origin(x, periods, steps, origin):

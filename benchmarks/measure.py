@@ -1,12 +1,15 @@
 """Timing, memory and Markdown tables."""
 
+import argparse
 import platform
 import time
 import tracemalloc
 import warnings
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
+import numpy as np
 from joblib import cpu_count
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
@@ -73,9 +76,24 @@ def print_table(header, rows):
     print("\n".join([line(header), "|" + "---|" * len(header), *map(line, rows)]), "\n", flush=True)
 
 
+def with_error(values):
+    """Return a mean and its standard error, as text."""
+    return f"{np.mean(values):.3f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.3f}"
+
+
 def figure(name, value):
     """Return a row of the same table for a measurement that has no target."""
     return name, "", value, ""
+
+
+def data_folder():
+    """Return the folder that the command line names for files that no package holds, or None."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--data", type=Path, help="holds M4's Hourly-*.csv, and carparts.csv")
+    folder = parser.parse_args().data
+    if folder is None:
+        print("No --data folder was named, so M4 Hourly and the car parts are left out.\n")
+    return folder
 
 
 def print_targets(rows):

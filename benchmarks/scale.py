@@ -1,11 +1,7 @@
 """Time and memory on many, long and gappy series: ``python -m benchmarks.scale``."""
 
-import subprocess
-import sys
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +11,7 @@ from scipy.stats import gmean
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
-from benchmarks import solver_baselines
+from benchmarks import jobs, solver_baselines
 from benchmarks.measure import (
     figure,
     growth,
@@ -27,6 +23,7 @@ from benchmarks.measure import (
     target,
 )
 from benchmarks.peers import STEPS
+from benchmarks.releases import in_release
 from skcee import (
     CovarianceExtensionFilter,
     CovarianceExtensionForecaster,
@@ -36,19 +33,6 @@ from skcee import (
 from tests.processes import KNOWN, pair, simulate, with_gaps
 
 NOTCH = KNOWN["notch22"]
-FIRST_RELEASE = "7985f8e"
-STREAM = """
-import time, numpy, pandas, skcee
-x = pandas.Series(numpy.load("x.npy"), pandas.date_range("2020", periods=2500, freq="h"))
-for data in (x.to_numpy(), x):
-    model = skcee.CovarianceExtensionFilter(2).fit(data[:500])
-    rows = [data[t : t + 1] for t in range(500, 2500)]
-    model.forecast(1)
-    start = time.perf_counter()
-    for row in rows:
-        model.update(row).forecast(1)
-    print((time.perf_counter() - start) / len(rows))
-"""
 
 
 def forecast(x, **parameters):
@@ -146,26 +130,13 @@ def long_record():
 
 
 def updates():
-    """Time today's code and the first release's, from git, each in a process of its own."""
-    root = Path(__file__).parents[1]
-    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "skcee"], cwd=root)
-        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
-        Path(new, "skcee").symlink_to(root / "skcee")
-        for folder in (old, new):
-            np.save(Path(folder, "x.npy"), simulate(NOTCH, 2500))
-        runs = [
-            [
-                subprocess.check_output([sys.executable, "-c", STREAM], cwd=f).split()
-                for f in (old, new)
-            ]
-            for _ in range(3)
-        ]
-    for kind, before, now in zip(("an array", "dated rows"), *np.array(runs, float).min(axis=0)):
-        yield figure(f"`update` and `forecast(1)`, {kind}: ms", 1e3 * now)
-        yield target(
-            f"`update` and `forecast(1)`, {kind}: time ÷ release 0.1's", now / before, at_most=0.5
-        )
+    x = simulate(NOTCH, 2500)
+    runs = [[in_release(own, jobs.stream, x) for own in ("0.1", "0.2", None)] for _ in range(3)]
+    for kind, first, second, now in zip(("an array", "dated rows"), *np.min(runs, axis=0)):
+        name = f"`update` and `forecast(1)`, {kind}"
+        yield figure(f"{name}: ms", 1e3 * now)
+        yield target(f"{name}: time ÷ release 0.1's", now / first, at_most=0.5)
+        yield target(f"{name}: time ÷ release 0.2's", now / second, at_most=1.15)
 
 
 def high_order():

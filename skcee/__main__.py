@@ -1,27 +1,28 @@
-"""A first run: ``python -m skcee`` models and forecasts the CO2 record of Mauna Loa."""
+"""A first run: ``python -m skcee`` models a notch, and forecasts the CO2 at Mauna Loa."""
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from skcee import CovarianceExtensionFilter, CovarianceExtensionForecaster
 from skcee.datasets import load_co2
 
 
-def _show_zeros(co2: pd.Series) -> None:
-    growth = co2.diff(52).iloc[52:]
-    train, test = growth.loc[:"1988"], growth.loc["1989":]
-    chosen = CovarianceExtensionFilter().fit(train)
+def _show_zeros() -> None:
+    noise = np.random.default_rng(0).standard_normal(20_000)
+    x = lfilter([1, 0.06, 0.9], [1, -0.97, 0.81], noise)
+    chosen = CovarianceExtensionFilter().fit(x[:500])
     models = {
         "zeros chosen": chosen,
-        "no zeros, same order": CovarianceExtensionFilter(chosen.order_, zeros=()).fit(train),
-        "no zeros, best order": CovarianceExtensionFilter(zeros=()).fit(train),
+        "no zeros, same order": CovarianceExtensionFilter(chosen.order_, zeros=()).fit(x[:500]),
+        "no zeros, best order": CovarianceExtensionFilter(zeros=()).fit(x[:500]),
     }
-    print("What the zeros buy: the rise in CO2 over 52 weeks, fitted up to 1988")
+    print("What the zeros buy: 500 simulated samples with a peak and a notch")
     for name, coefficients in (("sigma", chosen.numerator_), ("a", chosen.denominator_)):
         print(f"  {name:<6}", " ".join(f"{c:6.3f}" for c in coefficients))
-    print(f"  {'':<21} order  one-step RMSE from 1989 on (ppm)")
+    print(f"  {'':<21} order  one-step RMSE on later samples (the best is 1)")
     for name, model in models.items():
-        error = np.sqrt(((test - model.predict(growth)) ** 2).mean())
+        error = np.sqrt(((x - model.predict(x))[500:] ** 2).mean())
         print(f"  {name:<21} {model.order_:>5}  {error:.3f}")
 
 
@@ -40,5 +41,5 @@ def _show_forecast(co2: pd.Series) -> None:
 
 
 if __name__ == "__main__":
-    _show_zeros(load_co2())
+    _show_zeros()
     _show_forecast(load_co2())

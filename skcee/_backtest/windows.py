@@ -33,7 +33,7 @@ class Wide(NamedTuple):
         """Return the keywords of a forecast, and which of its rows have all their regressors."""
         inputs = self.inputs[:, first:stop].T
         given = {"future": np.nan_to_num(inputs)} if len(self.inputs) else {}
-        return given, ~np.isnan(inputs).any(axis=1)
+        return given, np.isnan(inputs).sum(axis=1) == 0
 
     def stacked(self, result: Any, steps: int) -> Array:
         """Return a forecast with a row a series."""

@@ -29,7 +29,8 @@ class CovarianceExtensionFilter(StationaryEstimator):
     """A stable, minimum-phase ARMA model that matches a series' covariances.
 
     Rows are time. ``X`` is one series, or one independent series a column; NaN is a missing
-    sample. pandas data give pandas results. For a trend or a season, use
+    sample. pandas data give pandas results. A 3-D array holds trials, as (records, channels,
+    samples), and each channel gets one model from them all. For a trend or a season, use
     :class:`CovarianceExtensionForecaster`.
 
     Parameters
@@ -43,7 +44,8 @@ class CovarianceExtensionFilter(StationaryEstimator):
     covariance : {"burg", "biased"}, default="burg"
         The covariance estimate; see :func:`estimate_covariances`.
     max_order : int, optional
-        The highest order that "auto" tries, at most N/2. By default min(10 log₁₀ N, N/4).
+        The highest order that "auto" tries, at most N/2. By default min(10 log₁₀ N, N/4), and up
+        to min(N/10, 2,048) where the data show a longer memory.
     cv : int, splitter or list of splits, optional
         For ``zeros="cv"``. An int means ``TimeSeriesSplit(cv)``. By default three folds run
         forward in time, each testing on an eighth of the series.
@@ -130,8 +132,9 @@ class CovarianceExtensionFilter(StationaryEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples,) or (n_samples, n_series)
+            Or trials of shape (n_records, n_series, n_samples), padded with NaN.
         y : ignored
-            Pass ``X`` again to use scikit-learn's regression scorers.
+            Pass ``X`` again to use scikit-learn's regression scorers. Any other ``y`` warns.
 
         Returns
         -------

@@ -74,7 +74,9 @@ def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -
             return weighted(members, own)
         # Data that suit a logarithm stay positive: the other members count as no less than zero.
         floor = np.add.reduceat(members.weight[:, None] * zero_filled(grown), recipes.firsts)
-        return np.maximum(weighted(members, own), np.where(floor > 0, floor, -np.inf))
+        return np.maximum(
+            weighted(members, own), np.where(floor * (beliefs.low > 0), floor, -np.inf)
+        )
 
     middle = combined(beliefs.centre)
     if not any(np.any(score) for score in scores):

@@ -39,7 +39,7 @@ def names_of(days: Array) -> Array:
         return 100 * (months.astype(int) % 12 + 1), (dates - months).astype(int) + 1, is_last
 
     def date(kind: int, back: int) -> Array:
-        return 10_000 * kind + sum(parts(back)[:2])
+        return 10_000 * kind + np.add(*parts(back)[:2])
 
     names, weekday = [date(DATE, 0)], weekdays(days)
     for kind, back in ((WEEKDAY, 0), (AFTER_WEEKDAY, 1)):

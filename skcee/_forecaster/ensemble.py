@@ -231,8 +231,10 @@ class Ensemble(NamedTuple):
         members, counts = self.members, self.counts
         if self.settings.takes_medians:
             return median_quantiles(members.recipes, beliefs, scores, ahead)
+        may_fall = self.settings.limits is not None and self.settings.limits[0] < 0
+        unbound = beliefs._replace(low=0 * beliefs.low) if may_fall else beliefs
         found = with_wild_values(
-            members, beliefs, scores, self.events.outliers, self.facts.n_observed
+            members, unbound, scores, self.events.outliers, self.facts.n_observed
         )
         if (rows := np.flatnonzero(counts.share)).size:
             mu, variance = (weighted(members, values)[rows] for values in beliefs[:2])

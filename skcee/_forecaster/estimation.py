@@ -72,10 +72,10 @@ def estimate(
     size = max(1, _MOST_ENTRIES // (y.shape[1] * (data.regressors.shape[1] + 2)))
     parts = []
     for own in (slice(i, i + size) for i in range(0, len(rows), size)):
-        series, members = recipes.series[own], take(recipes, own)
-        columns = data.regressors[series], members.trend(times[series])[:, None], y[rows[own], None]
+        series, some = recipes.series[own], take(recipes, own)
+        columns = data.regressors[series], some.trend(times[series])[:, None], y[rows[own], None]
         design, waves = np.concatenate(columns, axis=1), take(harmonics, rows[own])
-        parts.append(_estimate(members, design, data.lengths[series], waves, orders[own], spec))
+        parts.append(_estimate(some, design, data.lengths[series], waves, orders[own], spec))
     members, predictors, errors, std, remainders = zip(*parts)
     joined = Predictor.side_by_side(list(predictors)), np.vstack(errors), np.vstack(std)
     return Estimate(concatenate(members), *joined, concatenate(remainders))

@@ -216,7 +216,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> x = load_co2().resample("MS").mean()
         >>> lower, upper = CovarianceExtensionForecaster().fit(x).forecast_interval(2)
         >>> (upper - lower).round(1).tolist()
-        [1.4, 1.5]
+        [1.4, 1.6]
         """
         score = normal_quantile(coverage)
         lower, upper = self._ahead(steps, X, future, [-score, score])

@@ -80,7 +80,7 @@ class Events(NamedTuple):
             return None
         steps = np.zeros((2, len(record.X), width + 1))
         sizes = np.array([shifts.effect, shifts.log_effect]) * ~shifts.is_restart
-        np.add.at(steps, (slice(None), shifts.series, columns), sizes)
+        np.add.at(steps, (np.arange(2)[:, None], shifts.series, columns), sizes)
         effects = -np.cumsum(steps[:, :, :0:-1], axis=2)[:, :, ::-1]
         for series, _, own, _ in self.on_days(record):
             effects[:, series] += own

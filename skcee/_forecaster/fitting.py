@@ -62,7 +62,7 @@ def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
     first_times = grid.start + history.starts
     seasons = _seasons(history, first_times, periods, request)
     recipes, priors = list_members(
-        *seasons[:2], history.can_log, count(history.x), record.n_varying, request
+        *seasons[:2], history.can_log, history.x, record.n_varying, request
     )
     lengths = grid.lengths - history.starts
     data = Stack(history.y, history.regressors, first_times, lengths)

@@ -107,7 +107,7 @@ def _positions(values: Any, size: int, name: str) -> Array:
 def _decode_long(data: dict[str, Any], n_series: int) -> LongLayout:
     form, ids = LongForm(*decode(data["form"])), typed(decode(data["ids"]), pd.Index, "ids")
     if typed(data["are_categories"], bool, "are_categories"):
-        ids = pd.CategoricalIndex(ids, ids)
+        ids = pd.CategoricalIndex(ids, ids.rename(None))
     timelines = [decode_timeline(item) for item in data["grids"]]
     grid, first = _positions(data["grid"], len(timelines), "grid"), data["first"]
     first = np.array([whole(i, "first", -(2**40), 2**40) for i in first], int)

@@ -18,6 +18,7 @@ _CHARGE = 2.0  # Akaike's, for a sine and a cosine, in units of the noise.
 _MOST_EVIDENCE = 30.0  # So that one strong line cannot pay for dozens of empty ones below it.
 _MOST_KNOTS = 30  # Over more cycles than this, little of a trend leaks into a season.
 _MOST_STEPS = 60
+FEW_CYCLES = 4  # With fewer, the spectrum cannot judge a season's slowest wave.
 _NONE = np.zeros(0)
 
 
@@ -132,6 +133,8 @@ def fit_season(
     for period in periods:
         if period != lag and length >= period + SPARE_SAMPLES:
             own = supported_harmonics(changes, period, shorter, frequencies)[0]
+            if not own.size and length < FEW_CYCLES * period:
+                own = np.setdiff1d([1 / period], frequencies)
             frequencies = np.r_[frequencies, own]
     if not frequencies.size:
         return Harmonics(*np.zeros((3, 1, 0)))

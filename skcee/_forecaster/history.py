@@ -143,8 +143,10 @@ def _restarts(record: Record, needed: int) -> Shifts:
         first, last = sales[0], sales[-1] + 1
         habit = (last - first - len(sales) + 0.5) / (last - first + 1)
         longest = np.diff(sales).max() - 1  # A shop that closes every winter will open again.
+        # Where zeros are common they come in spells, so that each says less.
         is_launch, is_closure = (
-            habit**n < _RESTART_CHANCE and n > longest for n in (first, len(x) - last)
+            habit ** (n * (1 - habit)) < _RESTART_CHANCE and n > longest
+            for n in (first, len(x) - last)
         )
         level = np.median(x[first:last][-4:])
         # A fall to zero by the series' usual steps is a trend, and no closure.

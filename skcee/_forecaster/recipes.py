@@ -1,12 +1,13 @@
 """The kinds of member, and which of them a series gets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skcee._common import Array
 from skcee._forecaster.members import Recipes
 from skcee._forecaster.request import Request
+from skcee._forecaster.statistics import count
 
 
 class Kind(NamedTuple):
@@ -41,9 +42,10 @@ KINDS = (
     Kind("season and level", 1, True, False, 0.9, 0.5),
     Kind("season and local trend", 2, True, False, 0.0, 0.0),
 )
-_TRAITS = Kind(*map(np.array, zip(*KINDS)))
+_TRAITS: Any = Kind._make(map(np.array, zip(*KINDS)))  # An array for each field.
 # The test for a season leaves the priors alone at this p-value, and has this power over them.
 _EVEN_PVALUE, _SAY_OF_THE_TEST = 0.02, 0.3
+_SAY_OF_ZEROS = 30.0  # A series that keeps coming back to zero has no trend.
 _LONG_RECORD = 200  # Values. Past them the smoothers fade, since the search can find the same.
 _LEAST_PRIOR = 0.02  # Of a series' highest. With less, a member is not worth its fit.
 
@@ -52,7 +54,7 @@ def list_members(
     lags: Array,
     pvalues: Array,
     can_log: Array,
-    counts: Array,
+    x: Array,
     n_regressors: Array,
     request: Request,
 ) -> tuple[Recipes, Array]:
@@ -60,7 +62,7 @@ def list_members(
 
     ``lags`` are the seasons that can be differenced, or 0, and ``pvalues`` those of their tests.
     """
-    kinds = _TRAITS
+    kinds, counts = _TRAITS, count(x)
     is_allowed = np.ones((len(lags), 2, len(KINDS)), bool)
     is_allowed[:, 0] = request.log is not True
     is_allowed[:, 1] = (can_log & (request.log is not False))[:, None]
@@ -82,6 +84,8 @@ def list_members(
     odds = (_EVEN_PVALUE / np.maximum(pvalues, 1e-100)) ** _SAY_OF_THE_TEST
     priors *= np.where(kinds.is_seasonal, odds[:, None, None], 1)
     priors /= 1 + kinds.is_smoothing * (counts[:, None, None] / _LONG_RECORD) ** 4
+    zeros = ((x == 0).sum(axis=1) / counts.clip(1))[:, None, None]
+    priors *= 1 + _SAY_OF_ZEROS * zeros * ((kinds.differences == 0) & ~kinds.is_seasonal)
     # A kind with no prior serves only where the parameters leave no other, on the first scale.
     last_resort = is_allowed & (np.arange(2) == bool(request.log))[:, None]
     priors = np.where(priors.any(axis=(1, 2), keepdims=True), priors, last_resort)

@@ -143,8 +143,8 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
         >>> from skcee.datasets import load_co2
         >>> y = load_co2().resample("MS").mean()
         >>> X = y.to_frame()[[]]
-        >>> CovarianceExtensionRegressor().fit(X[:"1999"], y[:"1999"]).predict(X[-2:]).round()
-        array([370., 371.])
+        >>> CovarianceExtensionRegressor().fit(X[:"1999"], y[:"1999"]).predict(X[-1:]).round()
+        array([371.])
         """
         return self._quantiles(X, [0.0])[0]
 

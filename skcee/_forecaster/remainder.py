@@ -75,11 +75,11 @@ def fit_remainders(w: Array, recipes: Recipes, orders: Array, spec: Specificatio
         parts.append((usable[is_short], _small_models(w[usable[is_short]])))
     for order, positions in groups_of(orders[usable[~is_short]]):
         rows = usable[~is_short][positions]
-        own = spec._replace(max_order=order or None)
-        fitted = (
-            _by_family(w[rows], take(recipes, rows), own) if is_free else _searched(w[rows], own)[0]
-        )
-        parts.append((rows, fitted))
+        wanted = spec._replace(max_order=order or None)
+        if is_free:
+            parts.append((rows, _by_family(w[rows], take(recipes, rows), wanted)))
+        else:
+            parts.append((rows, _searched(w[rows], wanted)[0]))
 
     found = assemble(parts)
     sigma = padded(found.sigma, found.sigma.shape[1] + lags.max())

@@ -132,15 +132,9 @@ def _events_of(events: Events, on_wall: Array, record: Record) -> Iterator[tuple
     for i, rules, effects, owners in events.on_days(grid):
         for k, rule in enumerate(rules):
             own = np.flatnonzero((owners == k) & ~np.isnan(grid.X[i]))
-            first, last = (row(i, grid.start[i] + own[end]) for end in (0, -1))
-            yield (
-                i,
-                "special day",
-                first,
-                last,
-                in_words(int(events.days.code[rule])),
-                effects[0, own].mean(),
-            )
+            start, end = (row(i, grid.start[i] + own[place]) for place in (0, -1))
+            name = in_words(int(events.days.code[rule]))
+            yield i, "special day", start, end, name, effects[0, own].mean()
 
 
 def event_table(rows: pd.DataFrame, names: Names) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from scipy.special import chdtrc
 
 from skcee._common import Array
 from skcee._forecaster.harmonics import (
+    FEW_CYCLES,
     centred_changes,
     gains_of_multiples,
     noise_level,
@@ -21,10 +22,12 @@ from skcee._signals.covariances import observed_spans
 # they give noise a season less than once in a hundred times.
 _CALENDAR_LEVEL, _USUAL_LEVEL, _OTHER_LEVEL = 1e-3, 2e-4, 1e-6
 _CALENDAR_GAIN, _MULTIPLE_GAIN, _LINE_HEIGHT = 6.0, 25.0, 50.0  # The same, in units of the noise.
+_OF_A_WAVE = 0.25  # Of −2 log L. A random walk gains twice what noise would.
 _HARMONIC_GAIN = 8.0  # For each step that a season lies below its strongest line.
 _USUAL_MULTIPLE_LEVEL = 0.05  # Twelve over six, say, needs little evidence.
 _USUAL_BONUS = 6.0  # In AIC: settles a near tie for the period that people keep.
 _MOST_TESTED = 5000  # Samples: a short season that needs more to show is of no use.
+_FEWEST_FOR_CYCLES = 100  # A shorter record cannot tell a season from a cycle that wanders.
 _FEWEST_FOR_LINES = 150  # A shorter record cannot tell a fraction from the nearest whole period.
 _SHOULDERS, _OVER_SHOULDERS = np.r_[-10:-3, 4:11], 20.0  # Half bins; a pure line is 200 over.
 _YEARS = (52.1775, 365.2425)  # In weeks and in days.
@@ -49,7 +52,7 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     if (rows := np.flatnonzero([not periods for periods in found])).size:
         for row, lag in zip(rows, _best_lags(changes[rows]).tolist()):
             x = X[row, : lengths[row]]
-            if lag and lag not in USUAL_PERIODS and _is_a_cycle(changes[row, : len(x)], lag):
+            if lag and len(x) >= _FEWEST_FOR_CYCLES and _is_a_cycle(changes[row, : len(x)], lag):
                 lag = 0
             is_long = len(x) >= _FEWEST_FOR_LINES
             found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
@@ -61,9 +64,32 @@ def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
     for period in longer:
         # The less of a season comes again, the more it must show: one cycle could be any trend.
         if (repeated := min(len(x) / period - 1, 1)) > 0.25:
-            gain = supported_harmonics(centred_changes(x, lag), period, periods)[1]
+            changes = centred_changes(x, lag)
+            gain = supported_harmonics(_flattened(changes), period, periods)[1]
+            if len(x) < FEW_CYCLES * period:
+                gain = max(gain, _wave_gain(changes.cumsum(), period))
             periods += (period,) * bool(gain * repeated > _CALENDAR_GAIN)
     return periods
+
+
+def _flattened(changes: Array) -> Array:
+    """Take out any broad resonance, whose top would pass for a line among its neighbours."""
+    rows = windows(np.r_[np.zeros(4), changes][None], 5)[0]
+    taps = np.linalg.lstsq(rows[:, :-1], changes, rcond=None)[0]
+    return changes - rows[:, :-1] @ (taps * 0.95 ** np.arange(4, 0, -1))  # Damped, to spare lines.
+
+
+def _wave_gain(x: Array, period: float) -> float:
+    """Return the gain of one wave over a trend and two lags, in the units of a harmonic's.
+
+    Over a few cycles a line fills the bins that should show the noise beside it.
+    """
+    times = np.arange(2, len(x))
+    angles = 2 * np.pi * times / period
+    columns = np.c_[times**0, times / len(x), x[1:-1], x[:-2], np.cos(angles), np.sin(angles)]
+    triangle = np.asarray(np.linalg.qr(np.c_[columns, x[2:]], mode="r"))
+    left = triangle[4:, -1] ** 2 + 1e-20 * (x @ x) + 1e-300
+    return _OF_A_WAVE * len(x) * float(np.log(left.sum() / left[-1]))
 
 
 def _best_lags(changes: Array) -> Array:
@@ -98,7 +124,8 @@ def _is_a_cycle(changes: Array, lag: int) -> bool:
     left, rows = windows(np.array([centred_changes(filled.cumsum(), lag), filled]), order + 1)
     taps = np.linalg.lstsq(left[:, :-1], left[:, -1], rcond=None)[0]
     white = (rows[:, -1] - rows[:, :-1] @ taps + 0 * changes[order:])[None]
-    return bool(season_test(white, np.array([[lag]]))[1].item() > _OTHER_LEVEL)
+    level = _CALENDAR_LEVEL if lag in USUAL_PERIODS else _OTHER_LEVEL
+    return bool(season_test(white, np.array([[lag]]))[1].item() > level)
 
 
 def _with_lines(x: Array, lag: int) -> Periods:

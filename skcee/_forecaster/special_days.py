@@ -120,7 +120,8 @@ def _choose(daily: Array, names: Array, heights: Array) -> list[int]:
     is_open, z = ~np.isnan(daily), zero_filled(daily / noise)
     held = z.clip(-_MOST_A_YEAR, _MOST_A_YEAR)
     known, places = np.unique(names, return_inverse=True)
-    places, codes = places.reshape(names.shape), []
+    places = places.reshape(names.shape)
+    codes: list[int] = []
     is_barred = (known == 0) | (known >= 10_000 * MONDAY_AFTER)
     while len(codes) < _MOST_DAYS and is_open.any():
         open_places = places[:, is_open].ravel()

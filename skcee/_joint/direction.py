@@ -72,7 +72,7 @@ def _reachable(matrix: sparse.csr_array, start: Array) -> Array:
             break
         basis[count] = new / np.linalg.norm(new)
         new, count = matrix @ basis[count], count + 1
-        size = max(float(np.linalg.norm(new)), 1.0)
+        size = np.maximum(np.linalg.norm(new), 1.0)
     return basis[:count].T
 
 

@@ -26,7 +26,7 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
     """One stable, minimum-phase ARMA model that matches the covariances of several channels.
 
     Rows are time, and columns are the m channels. NaN is a missing sample, in one channel or in
-    all. pandas data give pandas results.
+    all. pandas data give pandas results. A 3-D array holds trials, as (records, channels, samples).
 
     Parameters
     ----------
@@ -34,12 +34,13 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         n, the number of lags matched beyond C₀. At most 256 channels, and nm at most 2,048.
     zeros : "auto", "shared" or array-like, default="auto"
         "shared" chooses one σ(z) for all channels by penalised likelihood, and "auto" tries matrix
-        numerators too. Or the roots of that σ(z); ``()`` is the vector autoregression.
+        numerators too, and links between the channels' own models. Or the roots of that σ(z);
+        ``()`` is the vector autoregression.
     covariance : {"burg", "biased"}, default="burg"
         Nuttall and Strand's multichannel form of Burg's estimate, or Σ y[t+k] y[t]′ / N.
     max_order : int, optional
         The highest order that "auto" tries, at most N/2m. By default the least of 10 log₁₀ N,
-        N/3m and 1,024/m.
+        N/3m and 1,024/m, and more where the data show a longer memory or delay.
     center : bool, default=True
         Subtract the sample means. If False, they are taken to be 0.
 
@@ -113,7 +114,7 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, m)
+        X : array-like of shape (n_samples, m) or (n_records, m, n_samples)
             No column may be constant, or a linear combination of others.
         y : ignored
 

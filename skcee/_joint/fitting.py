@@ -1,6 +1,6 @@
 """From joint channels and a specification to one model of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -117,7 +117,7 @@ def _standardized(X: Array, center: bool) -> tuple[Array, Array, Array, Array]:
     """Return records (R, T, m) from their first observed rows on, and lengths, level, scale."""
     records = X.reshape(-1, *X.shape[-2:])
     level = np.nanmean(records, axis=(0, 2)) if center else np.zeros(X.shape[-2])
-    is_seen = ~np.isnan(records).all(axis=1)
+    is_seen: Any = ~np.isnan(records).all(axis=1)
     starts, lengths = observed_spans(np.where(is_seen, 0, np.nan))
     rows = np.flatnonzero(is_seen.any(axis=1))
     y = np.zeros((len(rows), lengths[rows].max(), len(level)))

@@ -65,7 +65,7 @@ def _slopes(record: VectorRecord, sigma: Array, order: int) -> tuple[Array, Arra
     def back(x: Array, j: int) -> Array:
         return x[reach - j : len(x) - j]
 
-    gradient = np.array([-np.vdot(back(e, 0), back(v, j)) for j in range(1, q + 1)])
+    gradient = np.array([-float(np.vdot(back(e, 0), back(v, j))) for j in range(1, q + 1)])
     v = v * is_used.reshape(-1, 1)
     lags = np.array([np.vdot(back(v, 0), back(v, j)) for j in range(q)])
     cross = {d: back(u, max(d, 0)).T @ back(v, max(-d, 0)) for d in range(1 - q, order)}

@@ -25,7 +25,7 @@ def fit_channels(table: Table, spec: Specification, only_shared: bool) -> JointF
         table, rows_needed(order, m), purpose, "Give more rows, fewer channels or a lower order."
     )
     check_longest(table, order)
-    _check_channels(np.hstack(X) if X.ndim == 3 else X, table.layout, spec.center)
+    _check_channels(np.hstack(list(X)) if X.ndim == 3 else X, table.layout, spec.center)
     fit = fit_joint(X, spec, only_shared)
 
     miss, floor, unsettled, reached = fit.shortfalls

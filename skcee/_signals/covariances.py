@@ -195,7 +195,7 @@ def summarise(series: Standardized, last_lag: int, *, longest_model: bool = Fals
         reach = max(last_lag, longest * longest_model)
         done = complete(series.values[row, :length], reach, series.pieces)
         completed[row, :length], unsettled[row], luck[row] = done.values, *done[2:]
-        for whole, part in zip(products[:2], done.products):
+        for whole, part in zip((products[0], products[1]), (done.products[0], done.products[1])):
             whole[row] = part[0, ..., : last_lag + 1]
     products.sums[series.is_constant, 0] = series.length[series.is_constant]
     return Summary(completed, products, unsettled, luck)

@@ -171,7 +171,8 @@ def run_missing(
 ) -> Prediction:
     """Pass over missing samples: forecast them, and take z′ = F z + G e to the stretch's end."""
     mean, variance = forecast(sigma, a, x.shape[-1], state)
-    F, G = _to_next_state(a, *_responses(sigma, a, x.shape[-1] + a.shape[1] - 1), lengths)
+    response, psi = _responses(sigma, a, x.shape[-1] + a.shape[1] - 1)
+    F, G = _to_next_state(a, response, psi, lengths)
     covariance = F @ state.covariance @ F.transpose(0, 2, 1) + G @ G.transpose(0, 2, 1)
     return Prediction(mean, variance, State(apply(F, state.mean), covariance))
 

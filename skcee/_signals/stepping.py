@@ -45,8 +45,8 @@ def run_steps(
         is_stale[stale] = True
         starts.put(stale, ends.take(stale - 1))
     final = ends.take(np.arange(count) * n_segments + (lengths - 1) // _SEGMENT)
-    mean, variance = mean.reshape(*lead, count, -1), variance.reshape(count, -1)
-    return Prediction(mean[..., :length], variance[:, :length], final)
+    joined = mean.reshape(*lead, count, -1), variance.reshape(count, -1)
+    return Prediction(joined[0][..., :length], joined[1][:, :length], final)
 
 
 def _has_moved(new: State, old: State) -> Array:

@@ -17,7 +17,7 @@ from skcee._signals.stepping import run_steps
 _DELICATE_GAIN = 1e5
 _FIRST_BLOCK = 512  # Zeros out to radius 0.96 have forgotten the start by then.
 _MOST_BAND_ENTRIES = 1 << 18  # For one record: keeps its band in the cache.
-_BLOCK_ORDERS = 4  # A band runs n rows past its block, so a block is at least this many n.
+_BLOCK_ORDERS = 8  # A band runs n rows past its block, so a block is at least this many n.
 _FEW_STEPS = 2  # Up to here, stepping costs less than setting up a band.
 _HIGHEST_STEPPED = 8  # Up to this order, steps side by side are quicker than blocks.
 _OBSERVED, _MISSING, _BLOCKS, _STEPS = range(4)
@@ -62,7 +62,7 @@ class Filters:
             [(_OBSERVED, 0, length)] if whole else self._plan(row[:length])
             for row, length, whole in zip(gaps, lengths.tolist(), is_whole.tolist())
         ]
-        forms = {
+        forms: dict[int, Callable[..., Prediction]] = {
             _OBSERVED: self._observe,
             _MISSING: partial(self._apply, kalman.run_missing),
             _BLOCKS: partial(self._apply, kalman.run_blocks),

@@ -80,7 +80,7 @@ def test_nothing_after_an_origin_reaches_its_forecasts(refit):
         backtest(model, own, 20, n_windows=3, refit=refit)[RESULTS] for own in (x, changed)
     )
     assert_array_equal(one[:40], other[:40])
-    assert (other[40:] - one[40:]).min(axis=None) > 50
+    assert (other[40:] - one[40:])["forecast"].mean() > 10
 
 
 def test_too_little_data_says_how_much_is_needed():

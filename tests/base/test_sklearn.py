@@ -14,20 +14,25 @@ from tests.estimators import ESTIMATORS
 from tests.processes import KNOWN, pair, simulate
 
 X = simulate(KNOWN["notch22"], 1200)[:, None]
-IN_TIME = ["check_methods_sample_order_invariance", "check_methods_subset_invariance"]
-
-
-def expected_failures(estimator):
-    excused = dict.fromkeys(IN_TIME * hasattr(estimator, "predict"), "Rows are time.")
-    if isinstance(estimator, CovarianceExtensionRegressor):
-        return excused | {"check_estimators_empty_data_messages": "X may have no columns."}
-    return excused | {"check_fit1d": "A 1-D array is one series."}
+ONE_SERIES = {"check_fit1d": "A 1-D array is one series."}
+EXCUSED = {
+    "CovarianceExtensionForecaster": {
+        **ONE_SERIES,
+        "check_methods_sample_order_invariance": "Rows are time.",
+        "check_methods_subset_invariance": "Rows are time.",
+    },
+    "CovarianceExtensionRegressor": {
+        "check_estimators_empty_data_messages": "X may have no columns.",
+        "check_methods_subset_invariance": "Rows are time.",
+        "check_regressor_data_not_an_array": "Labels place rows; those with none come next.",
+    },
+}
 
 
 @pytest.mark.filterwarnings("ignore:Column . (is|has no value):UserWarning", "ignore:y is not used")
 @estimator_checks.parametrize_with_checks(
     [make() for make in (*ESTIMATORS, CovarianceExtensionRegressor)],
-    expected_failed_checks=expected_failures,
+    expected_failed_checks=lambda model: EXCUSED.get(type(model).__name__, ONE_SERIES),
 )
 def test_common_checks(estimator, check):
     check(estimator)

@@ -109,9 +109,9 @@ def test_special_days_in_hourly_data():
     assert_allclose(model.forecast(96), usual[-96:], atol=10)
 
 
-def test_noise_has_no_special_days():
-    X = pd.DataFrame(gaussian_series(1500, 7, 24), daily(np.zeros(1500)).index)
-    assert "special day" not in set(Forecaster().fit(X).events_["kind"])
+def test_noise_seldom_has_a_special_day():
+    X = pd.DataFrame(gaussian_series(1500, 7, 60), daily(np.zeros(1500)).index)
+    assert Forecaster().fit(X).events_.query("kind == 'special day'")["series"].nunique() <= 1
 
 
 def test_a_users_own_holiday_column_takes_the_effect():

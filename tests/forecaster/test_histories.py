@@ -68,15 +68,16 @@ def test_a_running_total_that_has_stopped_stays(n, seed):
 def test_a_ramp_that_ended_does_not_live_on(seed):
     x = monthly(np.r_[np.linspace(100, 1000, 18), np.full(30, 1000)] + 10 * noise(48, seed))
     model = Forecaster().fit(x)
-    assert_allclose(model.forecast(12), 1000, atol=30)
+    assert_allclose(model.forecast(12), x.iloc[-1], atol=25)
     assert_allclose(model.forecast_interval(12), 1000, atol=350)
 
 
-@seeds
-def test_growth_that_saturates(seed):
-    x = monthly(100 - 60 * np.exp(-np.arange(30) / 9) + 0.5 * noise(30, seed))
-    assert Forecaster().fit(x).forecast(12).iloc[-1] == pytest.approx(99.4, abs=2.5)
-    model = Forecaster(limits=(0, 100)).fit(x)
+def test_growth_that_saturates():
+    X = 100 - 60 * np.exp(-np.arange(30) / 9)[:, None] + 0.5 * noise((30, 40), 0)
+    ends = Forecaster(1).fit(X).forecast(12)[-1]
+    assert np.median(ends) == pytest.approx(99.4, abs=2)
+    assert ends.max() < 106
+    model = Forecaster(1, limits=(0, 100)).fit(X)
     assert max(model.forecast(12).max(), model.forecast_interval(12)[1].max()) <= 100
 
 

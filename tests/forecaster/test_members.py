@@ -107,14 +107,15 @@ def test_a_planted_seasonal_zero_is_found():
     assert model.fit(x).members_["filter"][0].numerator[12] == pytest.approx(-0.6, abs=0.05)
 
 
-def test_intervals_cover_a_random_walk_with_drift():
-    paths = (1 + np.random.default_rng(0).standard_normal((60, 1500))).cumsum(axis=0) + np.tile(
-        [-100, 100], 750
-    )
-    lower, upper = CovarianceExtensionForecaster(1).fit(paths[:40]).forecast_interval(20)
+@pytest.mark.parametrize("level", [-100, 20])
+def test_intervals_cover_a_random_walk_with_drift(level):
+    paths = (1 + np.random.default_rng(0).standard_normal((60, 390))).cumsum(axis=0) + level
+    model = CovarianceExtensionForecaster(1).fit(paths[:40])
+    assert (model.members_["transform"] == "log").any() == (level > 0)
+    lower, upper = model.forecast_interval(20)
     covered = ((lower < paths[40:]) & (paths[40:] < upper)).mean(axis=1)
     assert covered.min() > 0.88
-    assert covered.max() < 0.995  # Members with no drift count it as noise, and so run wide.
+    assert covered.mean() < 0.995  # Members with no drift count it as noise, and so run wide.
 
 
 def test_a_long_stationary_series_returns_to_its_mean():

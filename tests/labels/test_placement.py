@@ -1,6 +1,7 @@
 """Rows are placed in time by one rule, however their labels are written."""
 
 import copy
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,7 @@ def test_trading_days_keep_their_place():
     x = pd.Series(10 * np.sin(2 * np.pi * np.arange(len(days)) / 30.5) + ar1(len(days)), days)
     with pytest.warns(UserWarning, match="evenly|regular|spac"):
         model = Forecaster(30.5).fit(x)
+    with warnings.catch_warnings(action="ignore"):
         found = model.forecast(9, x[-60:])
     assert_allclose(found, model.forecast(9), atol=0.3)
 

@@ -1,0 +1,73 @@
+"""Jobs that any release can run, for :func:`benchmarks.releases.in_release`."""
+
+import resource
+import time
+
+import numpy as np
+import pandas as pd
+
+import skcee
+
+
+def as_frame(series):
+    """Return series of any lengths as columns that end together."""
+    X = np.full((max(map(len, series)), len(series)), np.nan)
+    for column, x in zip(X.T, series):
+        column[-len(x) :] = x
+    return X
+
+
+def forecasts(series, period, steps):
+    """Return the forecast and the 95% bounds, (3, series, steps)."""
+    model = skcee.CovarianceExtensionForecaster(period).fit(as_frame(series))
+    return np.array([model.forecast(steps), *model.forecast_interval(steps)]).swapaxes(1, 2)
+
+
+def all_forecasts(groups):
+    return [forecasts(*group) for group in groups]
+
+
+def fit_times(cases):
+    """Return the best time of each (class name, parameters, records, repeats)."""
+
+    def once(name, parameters, records):
+        start = time.perf_counter()
+        for X in records:
+            model = getattr(skcee, name)(**parameters).fit(X)
+            model.forecast(12) if hasattr(model, "forecast") else model.spectral_density()
+        return time.perf_counter() - start
+
+    return [min(once(*case) for _ in range(repeats)) for *case, repeats in cases]
+
+
+def filters(records):
+    models = (skcee.CovarianceExtensionFilter().fit(x) for x in records)
+    return [(model.numerator_, model.denominator_) for model in models]
+
+
+def stream(values):
+    """Return the time of one update and forecast, for an array and for dated rows."""
+    x, times = pd.Series(values, pd.date_range("2020", periods=len(values), freq="h")), []
+    for data in (values, x):
+        model = skcee.CovarianceExtensionFilter(2).fit(data[:500])
+        rows = [data[t : t + 1] for t in range(500, len(values))]
+        model.forecast(1)
+        start = time.perf_counter()
+        for row in rows:
+            model.update(row).forecast(1)
+        times.append((time.perf_counter() - start) / len(rows))
+    return times
+
+
+def long_table(n_series, length=60):
+    """Return the seconds and the process's peak bytes for a long table of monthly series."""
+    noise = np.random.default_rng(0).standard_normal((n_series, length))
+    y = 100 + noise.cumsum(axis=1) + 3 * np.sin(np.arange(length) * np.pi / 6)
+    dates = np.tile(pd.date_range("2020", periods=length, freq="MS"), n_series)
+    ids = np.arange(n_series).repeat(length)
+    table, start = (
+        pd.DataFrame({"unique_id": ids, "ds": dates, "y": y.ravel()}),
+        time.perf_counter(),
+    )
+    skcee.CovarianceExtensionForecaster().fit(table).forecast(12)
+    return time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
