@@ -165,7 +165,7 @@ def against_the_last_release():
     }
     runs = [
         [in_release(own, jobs.fit_times, list(usual.values())) for own in ("0.2", None)]
-        for _ in range(2)
+        for _ in range(4)
     ]
     for name, old, new in zip(usual, *np.min(runs, axis=0)):
         yield target(f"{name}: time ÷ 0.2's", new / old, at_most=1.15)

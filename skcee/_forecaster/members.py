@@ -52,7 +52,7 @@ class Recipes(NamedTuple):
     @property
     def firsts(self) -> Array:
         """The row of each series' first member."""
-        return np.flatnonzero(np.diff(self.series, prepend=-1))
+        return self.series.searchsorted(np.arange(self.series[-1] + 1))
 
     def trend(self, times: Array) -> Array:
         """Return τ(t), a row a member."""

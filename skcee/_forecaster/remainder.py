@@ -19,7 +19,7 @@ from skcee._selection.criterion import penalty
 from skcee._selection.fitting import fit_series, match
 from skcee._selection.results import Fits
 from skcee._selection.specification import Specification
-from skcee._signals.covariances import estimate_stack, standardize
+from skcee._signals.covariances import Standardized, estimate_stack, standardize
 from skcee._signals.gappy_likelihood import GappyLikelihood
 from skcee._signals.likelihood import CompleteLikelihood, Models
 from skcee._stacks import assemble, groups_of, take
@@ -72,7 +72,9 @@ def fit_remainders(w: Array, recipes: Recipes, orders: Array, spec: Specificatio
     usable = np.flatnonzero(is_usable & ~is_bare)
     is_short = is_free & (count(w[usable]) < FEWEST_FOR_SEARCH) & (orders[usable] == 0)
     if is_short.any():
-        parts.append((usable[is_short], _small_models(w[usable[is_short]])))
+        parts.append(
+            (usable[is_short], _small_models(w[usable[is_short]], take(recipes, usable[is_short])))
+        )
     for order, positions in groups_of(orders[usable[~is_short]]):
         rows = usable[~is_short][positions]
         wanted = spec._replace(max_order=order or None)
@@ -95,16 +97,21 @@ def _bare_zeros(w: Array) -> tuple[Remainders, Array]:
     return Remainders(np.c_[ones, theta], ones, np.ones(len(w), int), 0 * theta), deviance
 
 
-def _by_family(w: Array, recipes: Recipes, spec: Specification) -> Remainders:
-    """Search once for the members of a series that take the same differences.
+def _families(recipes: Recipes) -> tuple[Array, Array]:
+    """Group each series' members by their differences; return the leaders and each one's group.
 
-    They have much the same correlations on either scale, with a drift or without. So the others
-    keep the first one's order and zeros, and solve the CEE on their own lags.
+    A family has much the same correlations on either scale, with a drift or without. So all keep
+    their leader's order and zeros, and each solves the CEE on its own lags.
     """
     ranked = np.lexsort((recipes.is_log, ~recipes.has_drift))
-    keys = np.c_[recipes.series, recipes.differences, recipes.lag][ranked]
-    _, firsts, family = np.unique(keys, return_index=True, return_inverse=True, axis=0)
-    leaders, family = ranked[firsts], family.ravel()[np.argsort(ranked)]
+    keys = 8 * recipes.series + 2 * recipes.differences + (recipes.lag > 0)
+    distinct, firsts = np.unique(keys[ranked], return_index=True)
+    return ranked[firsts], np.searchsorted(distinct, keys)
+
+
+def _by_family(w: Array, recipes: Recipes, spec: Specification) -> Remainders:
+    """Run the filter's search once for each family, and again for a member that it fails."""
+    leaders, family = _families(recipes)
     led, orders = _searched(w[leaders], spec)
     parts, is_done = [(leaders, led)], np.isin(np.arange(len(w)), leaders)
     followers = np.flatnonzero(~is_done & (led.shortfall[family] == 0))
@@ -140,39 +147,42 @@ def _searched(w: Array, spec: Specification) -> tuple[Remainders, Array]:
     return found, np.where(is_bare, _BARE, fits.order)
 
 
-def _small_models(w: Array) -> Remainders:
+def _small_models(w: Array, recipes: Recipes) -> Remainders:
     """Take the best, by AICc, of a bare zero and a few CEE models of orders 1 to 3."""
-    counts, (bare, bare_deviance) = count(w), _bare_zeros(w)
-    n_rows, width = len(w), 1 + len(_SMALL)
-    sigma, a = np.zeros((2, n_rows, width, 4))
-    sigma[:, :, 0] = a[:, :, 0] = 1
-    sigma[:, 0, 1], sigma[:, 1:, 1] = bare.sigma[:, 1], _SMALL[:, 1]
-    deviances = np.full((n_rows, width), np.inf)
-    deviances[:, 0] = bare_deviance
-    if (rows := np.flatnonzero(counts >= _FEWEST_FOR_POLES)).size:
-        a[rows, 1:], deviances[rows, 1:] = _solved(w[rows], sigma[rows, 1:])
-
+    leaders, family = _families(recipes)
+    counts, (bare, bare_deviance) = count(w[leaders]), _bare_zeros(w[leaders])
+    deviances = np.c_[bare_deviance, np.full((len(leaders), len(_SMALL)), np.inf)]
+    series = standardize(w, center=False)
+    lags = estimate_stack(series, 3, "burg").correlations
+    places, kinds = np.nonzero(np.tile(counts[:, None] >= _FEWEST_FOR_POLES, len(_SMALL)))
+    if places.size:
+        models, converged = _solved(lags[leaders[places]], kinds)
+        deviances[places, 1 + kinds] = _deviances(series, leaders[places], models, converged)
     sizes = np.r_[1, _SMALL[:, 0] + (_SMALL[:, 1] != 0)].astype(int)
     charges = 2 * sizes * counts[:, None] / np.maximum(counts[:, None] - 1 - sizes, 1e-3)
-    best = np.arange(n_rows), (deviances + charges).argmin(axis=1)
-    return Remainders(sigma[best], a[best], sizes[best[1]], np.zeros(n_rows))
+    best = (deviances + charges).argmin(axis=1)[family]
+
+    sigma, a = padded(bare.sigma[family], 4), padded(bare.a[family], 4)
+    if (rows := np.flatnonzero(best)).size:
+        models, converged = _solved(lags[rows], best[rows] - 1)
+        best[rows[~converged]], rows = 0, rows[converged]
+        sigma[rows], a[rows] = models.sigma[converged], models.a[converged]
+    return Remainders(sigma, a, sizes[best], np.zeros(len(w)))
 
 
-def _solved(w: Array, sigma: Array) -> tuple[Array, Array]:
-    """Solve the CEE for each row of ``w`` and each of its σ; return a(z) and the deviances."""
-    series, shape = standardize(w, center=False), sigma.shape
-    rows, orders = np.arange(len(w)).repeat(shape[1]), np.tile(_SMALL[:, 0].astype(int), len(w))
-    M = interpolation_matrix(estimate_stack(series, 3, "burg").correlations[rows], orders)
-    sigma = sigma.reshape(-1, 4)
+def _solved(lags: Array, kinds: Array) -> tuple[Models, Array]:
+    """Solve the CEE for each row of lags with its kind of small model; tell which converged."""
+    orders, sigma = _SMALL[kinds, 0].astype(int), padded(np.c_[kinds**0, _SMALL[kinds, 1]], 4)
+    M = interpolation_matrix(lags, orders)
     x, converged, _ = find_root(
         M, sigma, maximum_entropy_root(M, sigma), tolerance=1e-5, max_stages=3
     )
-    models = Models(sigma, x / x[:, :1], apply(M, x) * x[:, :1], orders, np.ones_like(orders))
+    return Models(sigma, x / x[:, :1], apply(M, x) * x[:, :1], orders, orders**0), converged
 
-    deviances = np.full(len(rows), np.inf)
-    has_gaps = (series.n_observed < series.length)[rows]
+
+def _deviances(series: Standardized, rows: Array, models: Models, is_valid: Array) -> Array:
+    deviances, has_gaps = np.full(len(rows), np.inf), (series.n_observed < series.length)[rows]
     for form, chosen in ((CompleteLikelihood, ~has_gaps), (GappyLikelihood, has_gaps)):
-        if (i := np.flatnonzero(chosen & converged)).size:
+        if (i := np.flatnonzero(chosen & is_valid)).size:
             deviances[i] = form(series.values, series.length)(rows[i], models.take(i)).deviance
-    deviances += (2 * series.n_observed * np.log(series.scale))[rows]
-    return models.a.reshape(shape), deviances.reshape(shape[:2])
+    return deviances + (2 * series.n_observed * np.log(series.scale))[rows]

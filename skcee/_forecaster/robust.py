@@ -13,10 +13,12 @@ _NEIGHBOURS = 3  # Cycles on either side that show a phase's usual value.
 
 def quantile(x: Array, share: float = 0.5) -> Array:
     """Return a quantile along the last axis, leaving out NaN; many times as fast as NumPy's."""
-    place = share * np.maximum(count(x) - 1, 0)[..., None]
-    ordered, below = np.sort(x), place.astype(int)
-    low, high = (np.take_along_axis(ordered, i, -1) for i in (below, np.ceil(place).astype(int)))
-    return (low + (place - below) * (high - low))[..., 0]
+    ordered = np.array(x, order="C")
+    ordered.sort()
+    place = share * np.maximum(count(ordered) - 1, 0)
+    starts, below = np.arange(0, x.size, x.shape[-1]).reshape(place.shape), place.astype(int)
+    low, high = ordered.take(starts + below), ordered.take(starts + below + (place > below))
+    return low + (place - below) * (high - low)
 
 
 def deviation(x: Array, share: float = 0.7) -> Array:

@@ -15,8 +15,9 @@ from skcee._forecaster.harmonics import (
 from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
 from skcee._forecaster.robust import tamed
 from skcee._forecaster.statistics import count, differenced, mean, season_test, zero_filled
-from skcee._realization.polynomials import windows
+from skcee._realization.polynomials import padded, solve_each, windows
 from skcee._signals.covariances import observed_spans
+from skcee._stacks import groups_of
 
 # How unlikely a season must be by chance: the fewer reasons to expect it, the more so. Together
 # they give noise a season less than once in a hundred times.
@@ -50,10 +51,11 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
 
     if (rows := np.flatnonzero([not periods for periods in found])).size:
-        for row, lag in zip(rows, _best_lags(changes[rows]).tolist()):
+        lags = _best_lags(changes[rows])
+        if (own := np.flatnonzero(lags * (lengths[rows] >= _FEWEST_FOR_CYCLES))).size:
+            lags[own] *= ~_are_cycles(changes[rows[own]], lengths[rows[own]], lags[own])
+        for row, lag in zip(rows, lags.tolist()):
             x = X[row, : lengths[row]]
-            if lag and len(x) >= _FEWEST_FOR_CYCLES and _is_a_cycle(changes[row, : len(x)], lag):
-                lag = 0
             is_long = len(x) >= _FEWEST_FOR_LINES
             found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
     return found
@@ -115,17 +117,27 @@ def _best_lags(changes: Array) -> Array:
     return periods[is_enough.argmax(axis=1)] * is_shown.any(axis=1)
 
 
-def _is_a_cycle(changes: Array, lag: int) -> bool:
-    """Tell whether what is left beside a season resonates enough to account for it.
+def _are_cycles(changes: Array, lengths: Array, lags: Array) -> Array:
+    """Tell whether what is left beside each row's season resonates enough to account for it.
 
     So it does for the sunspots' eleven years.
     """
-    order, filled = min(lag - 1, _RESONANCE), zero_filled(changes - mean(changes[None]))
-    left, rows = windows(np.array([centred_changes(filled.cumsum(), lag), filled]), order + 1)
-    taps = np.linalg.lstsq(left[:, :-1], left[:, -1], rcond=None)[0]
-    white = (rows[:, -1] - rows[:, :-1] @ taps + 0 * changes[order:])[None]
-    level = _CALENDAR_LEVEL if lag in USUAL_PERIODS else _OTHER_LEVEL
-    return bool(season_test(white, np.array([[lag]]))[1].item() > level)
+    white = np.full(changes.shape, np.nan)
+    for lag, rows in groups_of(lags):
+        order, own = min(lag - 1, _RESONANCE), changes[rows] - mean(changes[rows])[:, None]
+        phases = padded(own, -(-own.shape[1] // lag) * lag).reshape(len(rows), -1, lag)
+        phases.reshape(len(rows), -1)[:, own.shape[1] :] = np.nan
+        left = (phases - mean(phases.swapaxes(1, 2))[:, None]).reshape(len(rows), -1)
+        past = windows(zero_filled(left[:, : own.shape[1]]), order + 1)
+        past = past * (np.arange(order, own.shape[1]) < lengths[rows, None])[:, :, None]
+        gram = past.swapaxes(1, 2) @ past
+        ridge = (1e-9 * gram[:, :1, :1] + 1e-12 * mean(own**2)[:, None, None]) * np.eye(order)
+        taps = solve_each(gram[:, :-1, :-1] + ridge, gram[:, :-1, -1:])
+        white[rows, order:] = (
+            own[:, order:] - (windows(zero_filled(own), order)[:, :-1] @ taps)[..., 0]
+        )
+    levels = np.where(np.isin(lags, USUAL_PERIODS), _CALENDAR_LEVEL, _OTHER_LEVEL)
+    return season_test(white, lags[:, None])[1][:, 0] > levels
 
 
 def _with_lines(x: Array, lag: int) -> Periods:

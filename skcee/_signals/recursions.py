@@ -9,12 +9,18 @@ from skcee._realization.polynomials import padded
 
 # A banded solve costs a little more a sample than lfilter, but one call serves the whole stack.
 _LONGEST_BANDED, _WIDEST_BANDED = 700, 64
+_FEW_TAPS, _SHORT = 4, 200  # Up to here, a pass for each tap beats a call for each record.
 
 
 def multiply(p: Array, x: Array) -> Array:
     """Return p(z) x for p of shape (B, n + 1) and x of shape (B, T) or (K, B, T)."""
     if x.ndim == 3:
         return multiply(np.tile(p, (len(x), 1)), x.reshape(-1, x.shape[2])).reshape(x.shape)
+    if p.shape[1] <= _FEW_TAPS and x.shape[1] <= _SHORT:
+        product = p[:, :1] * x
+        for k in range(1, min(p.shape[1], x.shape[1])):
+            product[:, k:] += p[:, k, None] * x[:, :-k]
+        return product
     shifted = padded(x, x.shape[1] + p.shape[1] - 1, p.shape[1] - 1)
     product = np.empty(x.shape)
     for row, (record, taps) in enumerate(zip(shifted, np.ascontiguousarray(p[:, ::-1]))):
