@@ -137,7 +137,7 @@ def trial_costs(truth, seed):
 
 
 def trials():
-    for name, known, count in (("one series", KNOWN, 20), ("joint", KNOWN_VECTORS, 8)):
+    for name, known, count in (("one series", KNOWN, 20), ("joint", KNOWN_VECTORS, 20)):
         found = [[list(trial_costs(t, seed)) for seed in range(count)] for t in known.values()]
         error, time, trial_error, trial_time = np.median(found, axis=1).T
         yield target(

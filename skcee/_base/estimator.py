@@ -21,7 +21,9 @@ from skcee._labels.columns import (
     warn_if_transposed,
     warn_if_upsampled,
 )
+from skcee._labels.long import ID, TIME
 from skcee._labels.placement import place
+from skcee._labels.rows import PIVOT
 from skcee._labels.tables import Table, read_table
 from skcee._labels.timeline import Labels, read_timeline
 from skcee._signals.trials import canonical
@@ -213,6 +215,8 @@ class SeriesEstimator(BaseEstimator):
 def read_training(X: ArrayLike, y: Any = None, takes_records: bool = False) -> tuple[Table, Labels]:
     """Convert training data, and warn if they seem to be laid out wrongly."""
     table = read_table(X, takes_records)
+    if {ID, TIME} <= {name for name in table.layout.columns or () if isinstance(name, str)}:
+        raise ValueError(f"X is a long table, which only the forecaster and backtest read. {PIVOT}")
     labels = Labels(table.layout, read_timeline(table.rows), feature_names(table.layout))
     if table.layout.has_records:
         warn_if_samples_come_second(table)

@@ -16,9 +16,6 @@ from skcee._stacks import groups_of
 _MOST_OVER_PLAIN = 4.0
 _MOST_OVER_FORECAST = 20.0  # Likewise for an upper bound, where all members are logarithms.
 _LARGEST_EXPONENT = 600.0  # Leaves room below the largest float.
-_DISAGREEMENT = (
-    1.5  # The share of its squared distance from the rest that a member adds to its variance.
-)
 
 
 class Beliefs(NamedTuple):
@@ -85,7 +82,7 @@ def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -
     target[recipes.is_log] = np.log(np.maximum(target[recipes.is_log], 1e-300))
     apart = np.square(beliefs.centre - target)
     apart[recipes.is_log] = np.minimum(apart[recipes.is_log], 1)
-    std = np.sqrt(beliefs.variance + _DISAGREEMENT * apart)
+    std = np.sqrt(beliefs.variance + apart)
     own = (score if np.ndim(score) == 0 else np.asarray(score)[recipes.series] for score in scores)
     return [
         held_down(recipes, combined(beliefs.centre + z * std), middle, beliefs.peak) for z in own

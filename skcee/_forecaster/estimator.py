@@ -245,7 +245,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> import numpy as np
         >>> from skcee import CovarianceExtensionForecaster
         >>> sales = np.random.default_rng(0).poisson(0.4, 200)
-        >>> CovarianceExtensionForecaster().fit(sales).forecast_quantiles(1, [0.1, 0.5, 0.9])
+        >>> CovarianceExtensionForecaster().fit(sales).forecast_quantiles(1, [0.1, 0.5, 0.8])
         (array([0.]), array([0.]), array([1.]))
         """
         return tuple(self._ahead(steps, X, future, normal_quantiles(quantiles)))

@@ -17,6 +17,7 @@ from skcee._stacks import groups_of
 # value in the data's own units, and a shift. They keep events to under 2% of Gaussian series.
 _WILD, _IN_RUN, _SUDDEN, _FAR_IN_UNITS, _SHIFT = 5.0, 2.25, 3.0, 3.0, 6.0
 _SHORT_RECORD = 12  # Values at which the deviation counts double.
+_LONG_RECORD = 200  # Past it the deviation grows as the largest of that many normal values does.
 _OF_CHANGES, _OF_LOCAL_CHANGES = 0.75, 0.6  # The least deviation, against that of the changes.
 _RARE = 2.0  # A shift, against the level's other large moves.
 _LONGEST_RUN = 4  # A longer one is two shifts.
@@ -104,6 +105,7 @@ def _search(
     # A stormy stretch sets its own standard, and a short record shows its scale only roughly.
     local = _OF_LOCAL_CHANGES * running_median(np.abs(jumps), 4 * _LONGEST_RUN + 1) / 0.6745
     unit = np.fmax(scale[:, None], local) * (1 + _SHORT_RECORD / counts.clip(1))
+    unit *= np.sqrt(np.log(counts.clip(_LONG_RECORD)) / np.log(_LONG_RECORD))
 
     # A logarithm makes much of a value near 0, which must also be far out in the data's own units.
     is_far = ~on_log[:, None] | (

@@ -11,8 +11,8 @@ from pandas.testing import assert_frame_equal
 from utilsforecast.evaluation import evaluate
 from utilsforecast.losses import mae
 
+from skcee import CovarianceExtensionFilter, ForecastDisplay, ResidualDisplay
 from skcee import CovarianceExtensionForecaster as Forecaster
-from skcee import ForecastDisplay, ResidualDisplay
 from tests.forecaster.data import daily, holidays, months, noise, stacked, stores
 
 KEYS = ["unique_id", "ds"]
@@ -115,6 +115,8 @@ def test_integer_ids_and_times_are_not_forecast():
     for X in (table := table.assign(y=noise(60, 0)), table.set_index(KEYS)):
         forecast = as_columns(Forecaster().fit(X).forecast(2))
         assert forecast[KEYS].to_numpy().tolist() == [[3, 30], [3, 31], [7, 30], [7, 31]]
+    with pytest.raises(ValueError, match="long table"):
+        CovarianceExtensionFilter().fit(table)
 
 
 def test_series_may_have_their_own_steps_and_special_days():

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import skcee
-from tests.forecaster.data import shop
-from tests.vector_processes import KNOWN_VECTORS, simulate_vector
+from tests.forecaster.data import holidays, shop, stacked, stores
+from tests.vector_processes import KNOWN_VECTORS, as_trials, simulate_vector
 
 CHANNELS = pd.DataFrame(
     simulate_vector(KNOWN_VECTORS["full2"], 400) + 20,
@@ -22,6 +22,21 @@ MAKERS = {
     "vector": lambda: skcee.VectorCovarianceExtensionFilter().fit(GAPPY),
     "bank": lambda: skcee.FilterBankSpectrum((2, 5), fs=24).fit(CHANNELS),
 }
+FIRST_FOUR = list(MAKERS)  # Format 2 had no others.
+DAYS = holidays("2017-01-01", "2020-11-20")[0]
+DAYS.iloc[[400, 900]] *= 2
+DAYS.iloc[1100:] += 80
+LONG = stacked(stores() | {"d": stores()["b"].mod(7).floordiv(4)})
+LONG.loc[LONG["ds"] == "2018-03-01", "y"] *= 5
+TRIALS = as_trials(CHANNELS.to_numpy(), 40)
+MAKERS |= {
+    "events": lambda: skcee.CovarianceExtensionForecaster(limits=(0, 600)).fit(DAYS),
+    "long": lambda: skcee.CovarianceExtensionForecaster().fit(LONG),
+    "regressor": lambda: skcee.CovarianceExtensionRegressor().fit(
+        SHOP[:200].drop(columns="sales"), SHOP["sales"][:200]
+    ),
+    "trials": lambda: skcee.VectorCovarianceExtensionFilter(1).fit(TRIALS),
+}
 
 
 def results(model):
@@ -29,6 +44,14 @@ def results(model):
     if isinstance(model, skcee.FilterBankSpectrum):
         density = pd.DataFrame(model.spectral_density(n_points=4)[1])
         return [density, model.band_power(2, 4).to_frame(), pd.DataFrame(np.abs(model.values_[0]))]
+    if isinstance(model, skcee.CovarianceExtensionRegressor):
+        return [pd.DataFrame(model.predict_interval(SHOP[195:].drop(columns="sales")))]
+    if isinstance(model, skcee.CovarianceExtensionForecaster) and not model.regressors:
+        bounds = map(pd.DataFrame, model.forecast_interval(7))
+        bounds = [b.set_index(["unique_id", "ds"]) if "ds" in b else b for b in bounds]
+        return [*bounds, model.events_.set_index(["kind", "start", "name"])[["effect"]]]
+    if isinstance(model, skcee.VectorCovarianceExtensionFilter) and model.order == 1:
+        return [pd.DataFrame(model.forecast(2, TRIALS)[3]), model.granger_causality()]
     if isinstance(model, skcee.CovarianceExtensionForecaster):
         future = SHOP[200:].drop(columns="sales")
         bounds = model.forecast_interval(3, future=future)

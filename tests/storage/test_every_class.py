@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import skcee
-from tests.storage.examples import MAKERS, results
+from tests.storage.examples import FIRST_FOUR, MAKERS, results
 from tests.vector_processes import summed_covariances
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -34,9 +34,11 @@ def test_a_round_trip_is_exact(name, tmp_path):
             assert_frame_equal(found, expected, rtol=1e-12, atol=0)
 
 
-@pytest.mark.parametrize("name", MAKERS)
-def test_version_2_files_still_give_the_results_that_they_gave(name):
-    path = FIXTURES / f"version2_{name}.json"
+@pytest.mark.parametrize(
+    "stem", [*(f"version2_{n}" for n in FIRST_FOUR), *(f"version3_{n}" for n in MAKERS)]
+)
+def test_saved_files_still_give_the_results_that_they_gave(stem):
+    path = FIXTURES / f"{stem}.json"
     pickled = pickle.loads(path.with_suffix(".pickle").read_bytes())
     recorded = json.loads(path.with_suffix(".results").read_text())
     for model in (pickled, type(pickled).load(path)):
