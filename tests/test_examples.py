@@ -47,6 +47,11 @@ def test_pages(page):
         assert (page.parent / link).exists(), link
 
 
+def test_every_public_name_has_a_page():
+    listed = re.findall(r"^   (?:datasets\.)?(\w+)$", (ROOT / "docs/api.rst").read_text(), re.M)
+    assert sorted(listed) == sorted(public.__name__ for public in PUBLIC)
+
+
 def test_the_table_of_the_papers_results_names_real_tests():
     table = (ROOT / "docs" / "mathematics.md").read_text(encoding="utf-8")
     sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("*.py"))

@@ -60,9 +60,9 @@ class CovarianceExtensionFilter(StationaryEstimator):
     ----------
     order_ : int
     mean_ : float
-    covariances_ : ndarray of shape (order_ + 1,)
+    covariances_ : ndarray of shape (n + 1,)
         c₀ … cₙ, which the model matches.
-    numerator_, denominator_ : ndarray of shape (order_ + 1,)
+    numerator_, denominator_ : ndarray of shape (n + 1,)
         (1, σ₁ … σₙ) and (1, a₁ … aₙ). The AR coefficients are φₖ = −aₖ.
     noise_variance_ : float
         ρ², the variance of the one-step prediction error.

@@ -10,17 +10,8 @@ N_CODES = 70_000
 _LAST = 5  # In place of an n, for the last such weekday of a month.
 _EASTER_SPAN = range(-49, 61)  # From the Sunday before Lent to Corpus Christi.
 # Not the standard library's, which follow the locale.
-_MONTHS: tuple[str, ...] = (
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-)
-_MONTHS += ("September", "October", "November", "December")
+_MONTHS = ["January", "February", "March", "April", "May", "June", "July", "August"]
+_MONTHS += ["September", "October", "November", "December"]
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 

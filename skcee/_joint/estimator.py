@@ -48,9 +48,9 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
     ----------
     order_ : int
     mean_ : ndarray of shape (m,)
-    covariances_ : ndarray of shape (order_ + 1, m, m)
+    covariances_ : ndarray of shape (n + 1, m, m)
         C₀ … Cₙ, which the model matches; Cₖ = E y[t+k] y[t]′.
-    numerator_, denominator_ : ndarray of shape (order_ + 1, m, m)
+    numerator_, denominator_ : ndarray of shape (n + 1, m, m)
         (I, S₁ … Sₙ) and (I, A₁ … Aₙ). The VAR coefficients are −Aₖ.
     noise_covariance_ : ndarray of shape (m, m)
         Q, the covariance of the one-step prediction errors.

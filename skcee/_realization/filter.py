@@ -227,7 +227,7 @@ class ShapingFilter:
         return self._spectrum.power(*band_angles(low, high, fs))
 
     def positive_real(self, z: ArrayLike) -> Array:
-        """Evaluate f(z) = c₀/2 + c₁z⁻¹ + …, for which 2 Re f = |w|² on the unit circle.
+        """Evaluate f(z) = c₀/2 + c₁z⁻¹ + …, for which 2 Re f = ``|w|²`` on the unit circle.
 
         Parameters
         ----------
