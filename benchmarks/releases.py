@@ -1,6 +1,7 @@
 """Running a job on an earlier release, taken from git, in a process of its own."""
 
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,7 +21,9 @@ def in_release(release, job, *arguments):
     """Return the result of a function of ``benchmarks.jobs``. None is the working tree."""
     with tempfile.TemporaryDirectory() as folder:
         if release is None:
-            Path(folder, "skcee").symlink_to(ROOT / "skcee")
+            # With no compiled files, as from git: compiling changes how the process gets memory.
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(ROOT / "skcee", Path(folder, "skcee"), ignore=ignored)
         else:
             archive = subprocess.check_output(
                 ["git", "archive", COMMITS[release], "skcee"], cwd=ROOT

@@ -12,6 +12,7 @@ from skcee._signals.kalman import State
 from skcee._signals.lag_products import CHUNK
 from skcee._signals.stretches import Filters
 
+_LARGE_STACK = 2000
 _MOST_ENTRIES = 1 << 19  # Of the bands or the covariances in one call: a few megabytes.
 
 
@@ -92,9 +93,9 @@ class Predictor:
     def side_by_side(cls, parts: list["Predictor"]) -> "Predictor":
         """Join predictors, numbering each one's series on from those before it."""
         offsets = np.cumsum([0] + [part.n_series for part in parts])
-        return cls.joined(
-            [g._replace(rows=g.rows + i) for part, i in zip(parts, offsets) for g in part.groups]
-        )
+        groups = [g._replace(rows=g.rows + i) for p, i in zip(parts, offsets) for g in p.groups]
+        # Large stacks gain no speed from merging, and the copy would double their memory.
+        return cls(groups) if offsets[-1] > _LARGE_STACK * len(parts) else cls.joined(groups)
 
     def run(
         self,
