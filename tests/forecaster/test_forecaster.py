@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from skcee import CovarianceExtensionForecaster, ForecastDisplay, PoleZeroDisplay, ResidualDisplay
 from skcee.datasets import load_co2
-from tests.forecaster.data import AIRLINE, ar1, shop
+from tests.forecaster.data import AIRLINE, ar1, shop, stacked, stores
 
 T = np.arange(72.0)
 
@@ -181,11 +181,14 @@ def test_zeros_that_crowd_the_circle_do_not_upset_the_filter():
 def test_workers_give_the_same_forecasts_and_name_a_column_at_fault(backend):
     frame = pd.DataFrame({f"s{k}": AIRLINE + 30 * ar1(144, seed=k) + 100 for k in range(5)})
     expected = CovarianceExtensionForecaster().fit(frame).forecast(6)
+    long = stacked(stores())
+    expected_long = CovarianceExtensionForecaster().fit(long).forecast(6)
     model = CovarianceExtensionForecaster(n_jobs=2)
     with ExitStack() as stack:
         if backend == "dask":
             stack.enter_context(Client(processes=False, n_workers=2, dashboard_address=None))
         stack.enter_context(joblib.parallel_config(backend=backend))
         assert_allclose(model.fit(frame).forecast(6), expected, rtol=1e-9)
+        pd.testing.assert_frame_equal(model.fit(long).forecast(6), expected_long)
         with pytest.raises(ValueError, match=r"Column 's3' could not be fitted.*Rescale"):
             model.fit(frame.assign(s3=frame["s3"] * 1e200))

@@ -1,11 +1,9 @@
 import pickle
 
-import joblib
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from dask.distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from utilsforecast.evaluation import evaluate
@@ -149,12 +147,3 @@ def test_displays_pick_a_series_by_its_id():
     alone = ResidualDisplay.from_estimator(Forecaster().fit(frames["b"]), frames["b"])
     shown = ResidualDisplay.from_estimator(model, X, column="b")
     assert_allclose(shown.autocorrelation, alone.autocorrelation, atol=1e-6)
-
-
-def test_workers_give_the_same_forecasts():
-    X = stacked({k: months(40, k).to_frame().rename_axis("ds") for k in range(6)})
-    expected = Forecaster().fit(X).forecast(3)
-    assert_frame_equal(Forecaster(n_jobs=2).fit(X).forecast(3), expected)
-    client = Client(processes=False, n_workers=2, dashboard_address=None)
-    with client, joblib.parallel_config(backend="dask"):
-        assert_frame_equal(Forecaster(n_jobs=2).fit(X).forecast(3), expected)
