@@ -35,15 +35,11 @@ def fit_counts(x: Array, expected: Array, is_allowed: Array) -> Counts:
     rate, rows = np.zeros(len(x)), np.flatnonzero(share)
     x, means = x[rows], np.fmax(expected[rows] / level[rows, None], _LEAST_MEAN)
     is_zero, is_sale = (own & ~np.isnan(expected[rows]) for own in (x == 0, x > 0))
-    fits = (
-        [
+    if rows.size:
+        fits = [
             (np.log(-np.expm1(-r * means)) * is_sale - r * means * is_zero).sum(axis=1)
             for r in _RATES
         ]
-        if rows.size
-        else []
-    )
-    if fits:
         rate[rows] = _RATES[np.argmax(fits, axis=0)] / level[rows]
     is_whole = np.zeros(len(share), bool)
     is_whole[rows] = (zero_filled(x) % 1 == 0).all(axis=1) & (share[rows] == 1)

@@ -21,6 +21,7 @@ from skcee._forecaster.shocks import FEWEST_VALUES
 from skcee._forecaster.statistics import (
     count,
     differenced,
+    last_observed,
     logarithm,
     mean,
     season_test,
@@ -93,7 +94,7 @@ def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
 def _ends_wild(white: Array) -> Array:
     """Tell whose last error is its largest by far, which only later rows can explain."""
     sizes = np.abs(zero_filled(white))
-    last = sizes[np.arange(len(sizes)), -1 - np.isnan(white[:, ::-1]).argmin(axis=1)]
+    last = sizes[np.arange(len(sizes)), last_observed(white)[:, -1]]
     usual = np.sqrt((np.square(sizes).sum(axis=1) - last**2).clip(0) / count(white).clip(1))
     return (last > _WILD_END * usual + 1e-3) & (count(white) >= FEWEST_VALUES)
 

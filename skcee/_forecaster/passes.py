@@ -41,18 +41,14 @@ def _restarted(view: View, series: Array, record: Any) -> Ensemble:
     return model
 
 
-def predict(view: View, X: Any, scores: list[float], warns: bool = True) -> list[Any]:
+def predict(view: View, X: Any, scores: list[float]) -> list[Any]:
     """Return quantiles of each row, given those before it."""
     sheet, model = _checked(view, view.own(X)), view.fitted.ensemble
     recipes = model.members.recipes
     spent = np.add.reduceat(recipes.start_up * model.members.weight, recipes.firsts)
     spent /= np.add.reduceat(model.members.weight, recipes.firsts)
-    if (
-        warns
-        and (
-            rows := sheet.where(lambda i, own: own.lengths <= np.ceil(spent[i]) * (spent[i] > 1.5))
-        ).size
-    ):
+    rows = sheet.where(lambda i, own: own.lengths <= np.ceil(spent[i]) * (spent[i] > 1.5))
+    if rows.size:
         view.names.warn(
             rows,
             " has only start-up rows in X: predict starts afresh, and until the differences have "

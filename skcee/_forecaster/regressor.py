@@ -260,9 +260,8 @@ _NO_LABELS = Labels(Layout(True, None), Timeline(), None)  # The forecaster keep
 
 def _one_step(view: WideView, values: Array, times: Array, inputs: Array, scores: Any) -> Array:
     """Predict training rows from the real ones before them, with other regressors of their own."""
-    record = view.sheet(Table(values[:, : times.max() + 1], view.labels.layout, None), 0).parts[0][
-        1
-    ]
+    past = Table(values[:, : times.max() + 1], view.labels.layout, None)
+    ((_, record),) = view.sheet(past, 0).parts
     regressors = record.regressors.copy()
     regressors[0][:, times] = inputs
     return np.array(view.fitted.ensemble.predict(record, scores, regressors))[:, 0, times]
