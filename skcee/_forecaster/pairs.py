@@ -43,7 +43,8 @@ def read_features(X: Any) -> Table:
         )
     if shape[1]:
         return read_table(X)
-    return Table(np.zeros((0, shape[0])), Layout(False, None), getattr(X, "index", None))
+    rows = X.index if isinstance(X, pd.DataFrame) else None
+    return Table(np.zeros((0, shape[0])), Layout(False, None), rows)
 
 
 def join_pairs(features: Table, y: Any) -> tuple[Any, list[Any], Pairs]:

@@ -87,6 +87,11 @@ def test_with_no_columns_a_grid_search_finds_the_season():
     assert search.fit(np.empty((144, 0)), AIRLINE).best_params_ == {"period": 12}
 
 
+def test_no_columns_may_come_as_empty_lists():
+    found = Regressor().fit([[]] * 144, AIRLINE).predict([[]] * 3)
+    assert_allclose(found, Forecaster().fit(AIRLINE).forecast(3))
+
+
 def test_in_a_pipeline_with_sparse_dummies_and_splines():
     rng = np.random.default_rng(0)
     features = pd.DataFrame({"heat": rng.uniform(0, 30, 400), "shift": rng.choice([*"abc"], 400)})
