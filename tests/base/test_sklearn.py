@@ -36,6 +36,7 @@ EXCUSED = {
     expected_failed_checks=lambda model: EXCUSED.get(type(model).__name__, ONE_SERIES),
 )
 def test_common_checks(estimator, check):
+    np.random.seed(0)  # noqa: NPY002  One check shuffles the rows by the global generator.
     check(estimator)
 
 
