@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 from mne_connectivity import spectral_connectivity_epochs
-from scipy.signal import firwin, lfilter
+from scipy.signal import butter, firwin, lfilter, sosfiltfilt
 from spectral_connectivity import Connectivity, Multitaper
 from statsmodels.tsa.api import VAR
 from threadpoolctl import threadpool_limits
@@ -144,11 +144,22 @@ def share_found(make, seed):
     return (table["pvalue"] < 0.05).mean()
 
 
-def filtered_chain(seed):
-    X = simulate_vector(network(LINKS["chain"]), 2200, seed)
-    X = lfilter(firwin(201, [0.004, 0.3], pass_zero=False, fs=1), 1, X, axis=0)[200:]
+BAND_PASSES = {
+    "201 taps to 0.3": partial(lfilter, firwin(201, [0.004, 0.3], pass_zero=False, fs=1), 1),
+    "825 taps to 0.16": partial(lfilter, firwin(825, [0.004, 0.16], pass_zero=False, fs=1), 1),
+    **{
+        f"Butterworth to {top}": partial(
+            sosfiltfilt, butter(4, [0.004, top], "bandpass", fs=1, output="sos")
+        )
+        for top in (0.16, 0.08)
+    },
+}
+
+
+def band_passed(kind, n_rows, links, seed):
+    X = BAND_PASSES[kind](simulate_vector(network(links), n_rows + 2000, seed), axis=0)[1000:-1000]
     table = VectorCovarianceExtensionFilter(zeros=()).fit(X).granger_causality()
-    return (table.set_index(["source", "target"])["pvalue"].drop(LINKS["chain"]) < 0.05).mean()
+    return (table.set_index(["source", "target"])["pvalue"].drop(links) < 0.05).mean()
 
 
 def bursts():
@@ -162,8 +173,9 @@ def bursts():
     for name, make in cases.items():
         shares = in_parallel(partial(share_found, make), range(N_TESTED))
         yield target(f"Absent links found: {name}", np.mean(shares), at_most=0.08)
-    shares = in_parallel(filtered_chain, range(N_TESTED // 2))
-    yield figure("Absent links found: a chain through a band-pass FIR filter", with_error(shares))
+    for kind, n_rows, name in product(BAND_PASSES, (2000, 8000), ("independent", "chain")):
+        shares = in_parallel(partial(band_passed, kind, n_rows, LINKS[name]), range(N_TESTED // 4))
+        yield figure(f"Absent links found: {kind}, {n_rows} rows, {name}", with_error(shares))
 
 
 def many_channels():

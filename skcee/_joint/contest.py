@@ -5,7 +5,7 @@ import numpy as np
 from skcee._common import Array
 from skcee._joint import correlation
 from skcee._joint.entries import Entry, entry_of
-from skcee._joint.leftover import Missed, missed
+from skcee._joint.leftover import Missed
 from skcee._joint.links import link_channels
 from skcee._joint.proposals import LINKED, MATRIX, SHARED
 from skcee._joint.reach import reach_further, reduced_entry
@@ -25,18 +25,16 @@ _HOPELESS = 30.0  # In −2 log L for each channel: more than the links' regress
 class Contest:
     """Ranks the models of one record, unless it turns out to need a higher noise floor.
 
-    ``ranking`` has the best first, and ``left`` is what that one misses. ``floor_needed`` is 0, or
-    the floor at which to start again. ``most`` is the highest order that a long model may have.
+    ``ranking`` has the best first. ``floor_needed`` is 0, or the floor at which to start again.
+    ``most`` is the highest order that a long model may have.
     """
 
     def __init__(
         self, record: VectorRecord, spec: Specification, orders: range, only_shared: bool
     ) -> None:
         self.record, self.spec, self.top = record, spec, orders[-1]
-        self.most, self.floor_needed = (
-            _most_lags(record, spec, self.top),
-            record.lattice.noise_floor,
-        )
+        self.most = _most_lags(record, spec, self.top)
+        self.floor_needed = record.lattice.noise_floor
         if self.floor_needed:
             return
         search = VectorSearch(record, orders)
@@ -46,11 +44,9 @@ class Contest:
         else:
             search.with_numerator(spec.numerator)
         self.ranking = [Entry(candidate, record) for candidate in search.ranking]
-        if search.ranking[0].solved is None:
+        if search.ranking[0].solved is None or spec.order is not None or not self.most:
             return
-        self.left = first = missed(self.ranking[0].score.white)
-        if spec.order is not None or not self.most:
-            return
+        first = self._left
         if first.lags:
             self._try_longer()
         if is_free and not self.floor_needed and self._could_links_help(first):
@@ -60,8 +56,9 @@ class Contest:
     def _best_total(self) -> float:
         return self.ranking[0].candidate.total
 
-    def _promote(self, entry: Entry) -> None:
-        self.ranking, self.left = [entry, *self.ranking], missed(entry.score.white)
+    @property
+    def _left(self) -> Missed:
+        return self.ranking[0].left
 
     def _try_longer(self) -> None:
         record, short = self.record, self.ranking[0]
@@ -70,21 +67,21 @@ class Contest:
         if floor > record.floor:
             self.floor_needed = floor
             return
-        last = min(self.left.lags + self.top, self.most, fullest_order(record, self.top))
+        last = min(short.left.lags + self.top, self.most, fullest_order(record, self.top))
         if last <= short.candidate.structure.order:
             return
         record = record.with_lags_to(last)
         self.floor_needed = record.lattice.noise_floor
         if self.floor_needed:
             return
-        if found := reach_further(record, short, self.left, self.top, last, self.spec.numerator):
-            self._promote(found)
+        if found := reach_further(record, short, self.top, last, self.spec.numerator):
+            self.ranking.insert(0, found)
 
     def _could_links_help(self, first: Missed) -> bool:
         """Tell whether the linked model is worth fitting, given what the first winner missed."""
         if first.lags:
             # Links are single lags, and cannot hold a narrow band that it took a longer model to.
-            return len(first.spikes) > 0 or first.coherence <= self.left.coherence
+            return len(first.spikes) > 0 or first.coherence <= self._left.coherence
         record, best = self.record, self.ranking[0]
         n_values, size = record.counts.sum(), best.candidate.structure.n_parameters(record.m)
         lead = (record.counts @ np.log(record.errors_alone) - best.score.apart) / n_values
@@ -109,8 +106,8 @@ class Contest:
         if not entry:
             return
         if entry.candidate.total < self._best_total:
-            if (left := missed(entry.score.white)).coherence <= self.left.coherence:
-                self.ranking, self.left = [entry, *self.ranking], left
+            if entry.left.coherence <= self._left.coherence:
+                self.ranking.insert(0, entry)
                 return
             failure = "it leaves out coherence that the data show"
             entry = Entry(Candidate(entry.candidate.structure, None, np.inf, failure), record)
@@ -121,7 +118,7 @@ class Contest:
         if size := pilot_order(self.top, 0, self.top):
             found = reduced_entry(self.record, size, to_beat)
             if found and found.candidate.total < to_beat:
-                self._promote(found)
+                self.ranking.insert(0, found)
 
 
 def _most_lags(record: VectorRecord, spec: Specification, top: int) -> int:

@@ -33,7 +33,8 @@ def corrected(entry: Entry) -> Entry | None:
 
     Returns None if rounding leaves no such model.
     """
-    (structure, solved, total, _), record, own_lags = entry
+    structure, solved, total, _ = entry.candidate
+    record, own_lags = entry.record, entry.own_lags
     assert solved is not None
     assert own_lags is not None
     if max(structure.degree, 1) * record.m**2 > _MOST_UNKNOWNS:

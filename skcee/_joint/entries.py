@@ -1,10 +1,12 @@
 """The models that compete, whichever search they come from."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from skcee._common import Array
+from skcee._joint.leftover import Missed, missed
 from skcee._joint.proposals import Structure
 from skcee._joint.record import Score, VectorRecord
 from skcee._joint.refinement import Solved
@@ -14,7 +16,8 @@ from skcee._realization.matrix.newton import MatrixRoot
 from skcee._realization.matrix.polynomials import trimmed
 
 
-class Entry(NamedTuple):
+@dataclass
+class Entry:
     """A candidate, the record that it was solved on, and its own lags if it matches no others."""
 
     candidate: Candidate
@@ -26,6 +29,11 @@ class Entry(NamedTuple):
         """Of a candidate that was solved."""
         assert self.candidate.solved is not None
         return self.candidate.solved.score
+
+    @cached_property
+    def left(self) -> Missed:
+        """What its innovations still hold."""
+        return missed(self.score.white)
 
     def departure(self, last_lag: int) -> float:
         """Return how far the lags that it matches lie from the sample's, up to one of them."""

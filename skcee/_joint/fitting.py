@@ -75,12 +75,14 @@ def fit_joint(X: Array, spec: Specification, only_shared: bool) -> JointFit:
     """Fit (m, T), or records (R, m, T). No channel is constant or a sum of others."""
     channels = X.reshape(-1, *X.shape[-2:]).swapaxes(0, 1)
     floor = max(map(floor_for_gaps, channels)) if np.isnan(X).any() else 0.0
+    noiseless = None  # The record with no floor, if its gaps allow one.
     while True:  # A filter, or rounding alone, can call for a higher noise floor.
         y, lengths, level, scale = _standardized(X, spec.center, floor)
         is_observed = ~np.isnan(y[np.arange(y.shape[1]) < lengths[:, None]])
         orders, longest = _orders(spec, is_observed.sum(axis=0).min(), lengths.max(), len(level))
         last_lag = longest if spec.is_search else orders[0]
         record = VectorRecord(y, lengths, floor, spec.method, last_lag, longest)
+        noiseless = noiseless if floor else record
         contest = Contest(record, spec, orders, only_shared)
         found = None if contest.floor_needed else _best_match(contest.ranking, spec, scale)
         if (found and found.shortfalls.miss <= MATCH_TOLERANCE) or floor >= _HIGHEST_FLOOR:
@@ -97,6 +99,10 @@ def fit_joint(X: Array, spec: Specification, only_shared: bool) -> JointFit:
     diagnostics = _checked(Diagnostics.of(run, np.full(record.m, n_fitted)), found, contest)
     most = longest if spec.order is not None else contest.most
     links = examine_links(record, longest, most)
+    if floor and noiseless is not None:
+        # Added noise lets a true link pass for others, and without it a stopband can make links.
+        pvalues = examine_links(noiseless, longest, most).pvalues
+        links = links._replace(pvalues=np.fmax(links.pvalues, pvalues))
     after = run.after or predictor
     return JointFit(
         found.filter, found.lags, found.shortfalls, found.trials, diagnostics, after, links
@@ -106,7 +112,7 @@ def fit_joint(X: Array, spec: Specification, only_shared: bool) -> JointFit:
 def _checked(diagnostics: Diagnostics, found: "_Match", contest: Contest) -> Diagnostics:
     """Add what the model misses of the spectrum, and which channels have no noise but the floor."""
     entry, record = found.entry, found.entry.record
-    misses = (contest.left if entry is contest.ranking[0] else missed(entry.score.white)).decibels
+    misses = entry.left.decibels
     if not (record.floor or misses.any()):
         return diagnostics
     # The errors of a channel that the others predict so well are only the model's own.
@@ -177,11 +183,12 @@ def _best_match(ranking: list[Entry], spec: Specification, scale: Array) -> _Mat
     constant = np.log(2 * np.pi) + 2 * np.log(scale) @ record.counts / n_values
     trials = [
         VectorTrial(c.structure, float(-(c.total / n_values + constant) / 2), c.failure)
-        for c, *_ in ranking
+        for c in (entry.candidate for entry in ranking)
     ]
     best = None
     for rank, entry in enumerate(ranking):
-        (structure, solved, _, _), record, own_lags = entry
+        structure, solved = entry.candidate.structure, entry.candidate.solved
+        record, own_lags = entry.record, entry.own_lags
         if solved is None:
             continue
         model = trusted_vector_filter(

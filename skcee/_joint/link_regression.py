@@ -26,8 +26,7 @@ class Autoregression:
     """
 
     def __init__(self, record: VectorRecord, order: int, weights: Array | None) -> None:
-        self.record, self.order = record, order
-        m, length = record.m, record.filled.shape[1]
+        self.record, self.order, self.weights, m = record, order, weights, record.m
         self.gram, rows, self.unseen = _products(record, order, weights)
         self.n_rows, self.is_used = int(rows.sum()), record.is_observed & rows[:, :, None]
         root = _present_last(self.gram, m)
@@ -35,9 +34,13 @@ class Autoregression:
         self.taps = solve_triangular(self.past_root, root[-m:, :-m].T, lower=True, trans=1)
         self.noise = root[-m:, -m:] @ root[-m:, -m:].T
         whitener = np.concatenate([np.eye(m)[None], into_blocks(-self.taps.T)])
-        self.errors = multiply(whitener, _centred(record, weights))[:, :length] * self.is_used
-        if weights is not None:
-            self.errors *= np.sqrt(weights)[:, :, None]
+        self.errors = self.whitened_by(whitener)
+
+    def whitened_by(self, whitener: Array) -> Array:
+        """Return the weighted errors of any filter, (order + 1, m, m), on the rows in use."""
+        errors = multiply(whitener, _centred(self.record, self.weights))
+        errors = errors[:, : self.is_used.shape[1]] * self.is_used
+        return errors if self.weights is None else errors * np.sqrt(self.weights)[:, :, None]
 
     def evening_weights(self) -> Array | None:
         """Return one over the errors' local variance, or None if that hardly varies."""

@@ -61,14 +61,16 @@ def examine_links(record: VectorRecord, longest: int, most: int) -> LinkTests:
     freedom = fit.n_rows - fit.order * m - 1
     if freedom < 1:
         return untested
-    return LinkTests(_pvalues(fit, freedom), _evoked(fit), _copies(fit))
+    # A regression that is this long has not whitened the record.
+    colour = _shared_colour(fit) if fit.order >= longest else 1.0
+    return LinkTests(_pvalues(fit, freedom, colour), _evoked(fit), _copies(fit))
 
 
 def _order(record: VectorRecord, last: int, weights: Array | None) -> int:
     return max(min(round(_MARGIN * best_order(record, last, weights)), last), 1)
 
 
-def _pvalues(fit: Autoregression, freedom: int) -> Array:
+def _pvalues(fit: Autoregression, freedom: int, colour: Array | float = 1.0) -> Array:
     # What a source's lags add to a target is their taps, weighed by the inverse of their own block.
     own = fit.taps.reshape(fit.order, fit.record.m, -1).swapaxes(0, 1)
     inverse = cho_solve((fit.past_root, True), np.eye(len(fit.past_root)))
@@ -76,7 +78,7 @@ def _pvalues(fit: Autoregression, freedom: int) -> Array:
     # Its sum over the lags is taken for a multiple of one chi-square, as by Satterthwaite.
     inflations = _inflations(fit)
     total = inflations.sum(axis=0)
-    statistics = gains.clip(0) / fit.noise.diagonal() * freedom / total * _seen(fit)
+    statistics = gains.clip(0) / fit.noise.diagonal() * freedom / total * _seen(fit) / colour
     return fdtrc(total**2 / (inflations**2).sum(axis=0), freedom, statistics)
 
 
@@ -105,6 +107,25 @@ def _inflations(fit: Autoregression) -> Array:
         for earlier, later in ((sources, targets), (counted, counted))
     )
     return (sums + 1) / (pairs + 1)
+
+
+def _shared_colour(fit: Autoregression) -> Array:
+    """Return how many times the colour left in two channels' errors widens their taps' variance.
+
+    This is Bartlett's mean product of their spectra. A sharp filter leaves the same edges and nulls
+    in every channel. The joint errors would hide them, as false links fit them away.
+    """
+    m = fit.record.m
+    own = np.linalg.inv(_own_blocks(fit.gram, m))[:, 0]
+    errors = fit.whitened_by(own.T[:, :, None] * np.eye(m))[:, fit.order :]
+    errors /= np.sqrt(np.square(errors).sum(axis=(0, 1)) + 1e-300)
+    power = np.square(np.abs(fft.fft(errors, axis=1))).sum(axis=0)
+    # That product sums the pair's squared correlations. Those at near lags may be true ones.
+    flat = errors.reshape(-1, m)
+    later = sum((flat[:-k].T @ flat[k:]) ** 2 for k in range(1, fit.order + 1))
+    near = ((flat.T @ flat) ** 2 + later + np.transpose(later)) / len(errors)
+    near_share = (2 * fit.order + 1) / fit.n_rows / len(errors)
+    return np.maximum((power.T @ power / len(power) - near) / (1 - near_share), 1)
 
 
 def _evoked(fit: Autoregression) -> list[int]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._joint.entries import Entry, entry_of
-from skcee._joint.leftover import Missed, missed
 from skcee._joint.proposals import AUTOREGRESSION, REDUCED, Structure
 from skcee._joint.record import VectorRecord
 from skcee._joint.recursions import multiply
@@ -32,16 +31,15 @@ _VALUES_A_PARAMETER = 15  # With fewer, a reduced model wins by fitting the nois
 
 
 def reach_further(
-    record: VectorRecord, short: Entry, left: Missed, top: int, last: int, sigma: Array | None
+    record: VectorRecord, short: Entry, top: int, last: int, sigma: Array | None
 ) -> Entry | None:
     """Return a model that predicts better than ``short``, or mends its bands.
 
     ``record`` has lags out to ``last``, and ``sigma`` is any numerator that must be kept.
     """
-    deviances, best_total = _deviances(record)[: last + 1], short.candidate.total
+    deviances, left = _deviances(record)[: last + 1], short.left
     totals = deviances + [charge(Structure(AUTOREGRESSION, n, 0), record) for n in range(last + 1)]
-    if order := order_by_criterion(totals, top, best_total):
-        best_total = totals[order]
+    order = order_by_criterion(totals, top, short.candidate.total)
     if left.has_bands:
         order = _by_bands(record, short, order, deviances < short.score.deviance)
 
@@ -54,9 +52,10 @@ def reach_further(
         search.with_numerator(numerator)
         return Entry(search.ranking[0], record) if search.ranking[0].solved else None
 
-    rivals = Rivals(best_total, best_total, None)
-    if order:
-        rivals = Rivals(totals[order], best_total, lambda: _misfit(autoregression()).decibels)
+    def autoregression_miss() -> float:
+        return _misfit(autoregression()).decibels
+
+    rivals = Rivals.of(totals, order, short.candidate.total, top, autoregression_miss)
     if sigma is None and (pilot := pilot_order(order, left.narrow_memory, last)):
         found = reduced_entry(record, pilot, rivals.to_beat)
         if rivals.lose_to(_misfit(found)):
@@ -67,8 +66,7 @@ def reach_further(
 def _misfit(entry: Entry | None) -> Misfit:
     if entry is None:
         return Misfit(np.inf, np.inf, True)
-    left = missed(entry.score.white)
-    return Misfit(entry.candidate.total, left.decibels.max(), left.has_bands)
+    return Misfit(entry.candidate.total, entry.left.decibels.max(), entry.left.has_bands)
 
 
 def _deviances(record: VectorRecord) -> Array:

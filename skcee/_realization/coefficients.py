@@ -36,7 +36,8 @@ def as_polynomials(fit: Regression, variance: Array, highest: int) -> tuple[Arra
     # With it, the mean of |σ|² is Σa² · c₀/ρ². The gains are that times a mean of 1/|σ|²: over the
     # model's spectrum, and over all frequencies.
     load = np.einsum("ijg,j->g", np.abs(unit) ** 2, variance.diagonal()) / len(variance)
-    weights = np.array([1 / load / np.sum(1 / load), np.full(len(load), 1 / len(load))])
+    weights = np.array([1 / load, np.ones_like(load)])
+    weights /= weights.sum(axis=1, keepdims=True)
 
     sigma = np.prod([factor(zero, delays) for zero in fit.zeros.tolist()], axis=0)
     least, best = np.inf, (0, sigma)

@@ -72,6 +72,14 @@ class Rivals(NamedTuple):
     best_total: float
     autoregression_miss: Callable[[], float] | None
 
+    @classmethod
+    def of(
+        cls, totals: Array, order: int, short_total: float, top: int, miss: Callable[[], float]
+    ) -> "Rivals":
+        """Set up the short model, and the autoregression of the chosen ``order`` unless it is 0."""
+        best_total = totals[top + 1 :].min(initial=short_total)
+        return cls(totals[order], best_total, miss) if order else cls(short_total, best_total, None)
+
     def lose_to(self, reduced: Misfit) -> bool:
         """Tell whether it wins. It must not bring back what the autoregression would mend."""
         if not reduced.total < self.to_beat:

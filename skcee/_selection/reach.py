@@ -1,8 +1,8 @@
 """Checking each fit's spectrum, and reaching past the usual orders where it falls short."""
 
 from collections.abc import Iterator
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from skcee._signals.trials import run_over
 from skcee._stacks import concatenate, groups_of, take
 
 
-class _Judged(NamedTuple):
+@dataclass
+class _Judged:
     """Models, with their innovations and −2 log L on the data plus any noise floor."""
 
     panel: Panel
@@ -50,7 +51,7 @@ class _Judged(NamedTuple):
         rows = np.array([row])
         return _Judged(self.panel.take(rows), self.white[..., rows, :], self.deviance[rows])
 
-    @property
+    @cached_property
     def leftover(self) -> Leftover:
         return _leftover(self.white)
 
@@ -126,11 +127,11 @@ def _reach(x: Array, spec: Specification, short: _Judged) -> _Judged | None:
     if most <= max(spec.lowest_order, short.panel.fits.order[0]):
         return None
     top = spec.top_order(count)
-    long, short, left = _long_models(x, spec, short, top, most)
+    long, short = _long_models(x, spec, short, top, most)
+    left = short.leftover
 
-    best_total = long.total(short.deviance[0], short.panel.fits.n_parameters[0])
-    if order := order_by_criterion(long.totals, top, best_total):
-        best_total = long.totals[order]
+    short_total = long.total(short.deviance[0], short.panel.fits.n_parameters[0])
+    order = order_by_criterion(long.totals, top, short_total)
     if np.isfinite(left.lowest_miss(0)):
         order = long.order_by_bands(short.panel.fits, short.deviance[0], left, order)
 
@@ -144,9 +145,7 @@ def _reach(x: Array, spec: Specification, short: _Judged) -> _Judged | None:
     def autoregression_miss() -> float:
         return autoregression().leftover.plain_miss()[0]
 
-    rivals = Rivals(best_total, best_total, None)
-    if order:
-        rivals = Rivals(long.totals[order], best_total, autoregression_miss)
+    rivals = Rivals.of(long.totals, order, short_total, top, autoregression_miss)
     pilot = pilot_order(order, left.narrow_memory[0], long.last)
     may_have_zeros = spec.numerator is None and not spec.cross_validate
     if may_have_zeros and pilot and (fits := long.reduced(pilot, rivals.to_beat)) is not None:
@@ -154,13 +153,14 @@ def _reach(x: Array, spec: Specification, short: _Judged) -> _Judged | None:
         total, own = long.total(found.deviance[0], fits.n_parameters[0]), found.leftover
         if rivals.lose_to(Misfit(total, own.plain_miss()[0], np.isfinite(own.lowest_miss(0)))):
             ranked = concatenate([long.trial("reduced", fits, total), trials])
-            return found._replace(panel=found.panel._replace(trials=ranked))
+            found.panel = found.panel._replace(trials=ranked)
+            return found
     return autoregression() if order else None
 
 
 def _long_models(
     x: Array, spec: Specification, short: _Judged, top: int, most: int
-) -> tuple[LongModels, _Judged, Leftover]:
+) -> tuple[LongModels, _Judged]:
     """Fit the autoregressions under the floor that they need, and judge ``short`` under it too."""
     fits, records = short.panel.fits, x.reshape(-1, x.shape[-1])
     mean = level_under_band(records, fits.mean[0]) if spec.center else 0.0
@@ -169,9 +169,8 @@ def _long_models(
     while True:
         if needed > floor:
             short, floor = short.under(x, np.array([needed])), needed
-        left = short.leftover
-        last = min(left.lags_wanted(0) + top, most)
+        last = min(short.leftover.lags_wanted(0) + top, most)
         long = LongModels(x, spec, mean, floor, fits.estimates.variance, last)
         if not long.fit.noise_floor[0]:
-            return long, short, left
+            return long, short
         needed = max(long.fit.noise_floor[0], 10 * floor)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import lfilter
+from scipy.signal import butter, firwin, lfilter, sosfiltfilt
 from scipy.stats import chi2
 from statsmodels.api import OLS
 
 from skcee import CovarianceExtensionFilter
 from skcee import VectorCovarianceExtensionFilter as Joint
 from skcee._joint.link_regression import Autoregression
-from skcee._joint.link_tests import _pvalues, _seen
+from skcee._joint.link_tests import _pvalues, _seen, _shared_colour
 from skcee._joint.record import VectorRecord
 from skcee._signals.gains import luck_of_gains
 from tests.processes import SIGNALS, butterworth, recorded
@@ -75,6 +75,42 @@ def test_the_luck_of_gains_is_their_kurtosis():
     assert luck_of_gains(noise, lengths) == 1
     noise[1::2] *= 3  # A third of the samples, at nine times the variance.
     assert luck_of_gains(noise, lengths) == pytest.approx((83 / 3) / (11 / 3) ** 2, rel=0.05)
+
+
+def test_many_channels_measure_a_short_trials_gain_well():
+    noise = np.random.default_rng(0).standard_normal((400, 16, 30))
+    noise[::2] *= 3
+    assert luck_of_gains(noise, np.full(400, 16)) == pytest.approx(41 / 25, rel=0.05)
+
+
+BAND_PASSES = {
+    "FIR": partial(lfilter, firwin(201, [0.004, 0.3], pass_zero=False, fs=1), 1),
+    "Butterworth": partial(sosfiltfilt, butter(4, [0.004, 0.16], "bandpass", fs=1, output="sos")),
+}
+
+
+@pytest.mark.parametrize("kind", BAND_PASSES)
+@pytest.mark.parametrize("name", ["independent", "chain"])
+def test_a_sharp_filter_makes_no_links(name, kind):
+    links, found = LINKS[name], []
+    for seed in range(8):
+        X = BAND_PASSES[kind](simulate_vector(network(links), 5000, seed), axis=0)[1000:-1000]
+        table = pvalues(X, zeros=())
+        assert (table[links] < 1e-6).all()
+        found += [*table.drop(links)]
+    assert np.mean(np.array(found) < 0.05) < 0.1
+
+
+@pytest.mark.parametrize("n_trials", [1, 10])
+@pytest.mark.parametrize(("echo", "coupling"), [(0, 0), (0, 2), (1, 0)])
+def test_shared_colour_is_bartletts_factor_and_not_coherence(echo, coupling, n_trials):
+    noise = np.random.default_rng(0).standard_normal((20_000, 2))
+    noise[:, 1] += coupling * np.roll(noise[:, 0], 2)
+    y = (noise + echo * np.roll(noise, 50, axis=0)).reshape(n_trials, -1, 2)
+    record = VectorRecord(y, np.full(n_trials, y.shape[1]), 0.0, "burg", 8, 8)
+    found = _shared_colour(Autoregression(record, 8, None))[0, 1]
+    # The echo correlates each channel by 1/2 at lags ±50.
+    assert found == pytest.approx(1 + 2 * (echo / 2) ** 2, abs=0.05)
 
 
 @pytest.mark.parametrize("gaps", ["block", "scattered"])
@@ -197,6 +233,7 @@ def test_a_far_link_is_found_whatever_the_zeros(lag):
     X = noise[lag:] + 0.25 * noise[:-lag, :1] * (np.arange(5) == 1)
     automatic, *others = (pvalues(X, zeros=zeros) for zeros in ("auto", "shared", ()))
     assert automatic[0, 1] < 1e-6
+    assert Joint().fit(X).order_ == lag
     assert automatic.drop([(0, 1)]).min() > 0.002 / 19
     for found in others:
         assert_array_equal(found, automatic)

@@ -67,3 +67,8 @@ def test_a_fold_is_scored_by_a_model_of_its_training_rows_alone():
 def test_unusable_folds_are_named(x, cv, message):
     with pytest.raises(ValueError, match=message):
         fit(x, cv)
+
+
+def test_a_fold_needs_a_sample_more_than_the_order():
+    with pytest.raises(ValueError, match="fold has 5 training samples but needs at least 6"):
+        fit(simulate(NOTCH, 40), [(range(5), range(5, 40))], order=5)

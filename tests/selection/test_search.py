@@ -7,7 +7,7 @@ from scipy.stats import gmean
 from statsmodels.tsa.arima.model import ARIMA
 
 from skcee import CovarianceExtensionFilter, estimate_covariances
-from skcee._selection import candidates, fitting
+from skcee._selection import candidates, fitting, refinement
 from skcee._selection.record import Records, kind_of
 from skcee._selection.regression import PilotRegression
 from skcee._signals.covariances import standardize
@@ -193,3 +193,16 @@ def test_the_regression_finds_what_the_true_structure_leaves():
     deviances = PilotRegression(Records(series, kind_of(20_000, 20_000, 3), "burg"), 2).deviances()
     variance = KNOWN["arma11"].covariances(0)[0]
     assert np.exp(deviances[0, 0, 1] / 20_000) == pytest.approx(1 / variance, rel=0.05)
+
+
+def test_a_step_of_the_zeros_promises_what_the_deviance_gives():
+    x = simulate(KNOWN["notch22"], 2000)
+    records = Records(standardize(x[None], True), kind_of(2000, 2000, 2), "burg")
+    structure = candidates.Structures(*np.array([[0], [candidates.FREE], [2], [2], [0]]))
+    sigma, row = np.array([[1, 0.5, 0.3]]), np.zeros(1, int)
+    batch = candidates.Batch(records, structure, sigma)
+    step, dx, gain = refinement._direction(batch, row, batch.evaluation, row)
+    before, after = (
+        batch.measure(row, sigma + h * step, batch.x + h * dx)[1] for h in (-1e-4, 1e-4)
+    )
+    assert_allclose((before - after) / 2e-4, 2 * 2000 * gain, rtol=0.01)
