@@ -98,7 +98,7 @@ def part_of_the_cee():
         has_poles = members["filter"].map(lambda model: model.denominator[1:].any())
         is_solved = has_poles & (members["kind"] != "damped trend")  # Its pole is a constant.
         weights.append(members["weight"][~is_solved].sum())
-        with patch("skcee._forecaster.remainder._FEWEST_FOR_POLES", np.inf):
+        with patch("skcee._forecaster.members.remainder._FEWEST_FOR_POLES", np.inf):
             bare = jobs.forecasts(x, period, y.shape[1])
         errors += [*scores(bare, y, scales(x, period))[0]]
     yield figure("M3: weight on members that solve no CEE", sum(weights) / len(errors))

@@ -7,9 +7,9 @@ import pandas as pd
 
 from skcee._common import Array, check_size
 from skcee._forecaster.estimator import CovarianceExtensionForecaster
-from skcee._forecaster.long import long_names
-from skcee._forecaster.regressors import regressor_columns
-from skcee._forecaster.sheets import series_columns
+from skcee._forecaster.tables.collection import series_columns
+from skcee._forecaster.tables.inputs import regressor_columns
+from skcee._forecaster.tables.long import long_names
 from skcee._joint.estimator import VectorCovarianceExtensionFilter
 from skcee._labels.grids import Grids
 from skcee._labels.long import ID, TIME, LongForm, LongTable, read_long

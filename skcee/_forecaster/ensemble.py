@@ -6,14 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.combination import Beliefs, weighted, with_wild_values
-from skcee._forecaster.counts import Counts, count_quantile
-from skcee._forecaster.events import Events
-from skcee._forecaster.medians import median_quantiles
-from skcee._forecaster.members import UNKNOWN_STD, Members, integrated_groups, seeded
-from skcee._forecaster.record import Record, in_rows, of_series
-from skcee._forecaster.request import Periods, Settings
-from skcee._forecaster.statistics import (
+from skcee._forecaster.arrays.block import Block, in_rows, of_series
+from skcee._forecaster.arrays.statistics import (
     carried_forward,
     count,
     left_aligned,
@@ -21,6 +15,12 @@ from skcee._forecaster.statistics import (
     medians,
     zero_filled,
 )
+from skcee._forecaster.events.effects import Events
+from skcee._forecaster.members.model import UNKNOWN_STD, Members, integrated_groups, seeded
+from skcee._forecaster.mixing.counts import Counts, count_quantile
+from skcee._forecaster.mixing.quantiles import Beliefs, weighted, with_wild_values
+from skcee._forecaster.mixing.version2 import median_quantiles
+from skcee._forecaster.request import Periods, Settings
 from skcee._signals.predictor import Pass, Predictor
 from skcee._stacks import concatenate, owned_by, side_by_side, take
 
@@ -63,11 +63,11 @@ class Origin(NamedTuple):
         unknown, zeros = np.full(len(on_wall), np.nan), np.zeros(len(on_wall), int)
         return cls(unknown, zeros, unknown, unknown, zeros, on_wall, zeros)
 
-    def after(self, record: Record, grid: Record) -> "Origin":
-        """Take in a record, which :meth:`Record.on_grid` has made ``grid``."""
+    def after(self, block: Block, grid: Block) -> "Origin":
+        """Take in a block, which :meth:`Block.on_grid` has made ``grid``."""
         X = grid.usable
         last = X.shape[1] - 1 - np.isnan(X[:, ::-1]).argmin(axis=1)
-        latest, now = X[np.arange(len(X)), last], record.start + record.lengths
+        latest, now = X[np.arange(len(X)), last], block.start + block.lengths
         gap = np.where(np.isnan(latest), self.gap + grid.lengths, grid.lengths - 1 - last)
         peak, low = (
             np.fmax(self.peak, np.fmax.reduce(X, 1)),
@@ -134,26 +134,26 @@ class Ensemble(NamedTuple):
         """Whether results depend on the dates of the rows."""
         return bool(self.events.days.series.size or self.origin.on_wall.any())
 
-    def advanced(self, record: Record) -> tuple["Ensemble", Array]:
+    def advanced(self, block: Block) -> tuple["Ensemble", Array]:
         """Move the origin past the rows that come next; return their standardised errors too."""
-        grid, columns = record.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
+        grid, columns = block.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
         lengths = grid.lengths[self.members.recipes.series]
         found = self.predictor.run(
             self._unexplained(grid), "white", from_origin=True, lengths=lengths
         )
         white = weighted(self.members, found.white / np.sqrt(self.members.noise_variance)[:, None])
-        moved = self._replace(predictor=found.after, origin=self.origin.after(record, grid))
+        moved = self._replace(predictor=found.after, origin=self.origin.after(block, grid))
         return moved, in_rows(white, columns)
 
-    def restarted(self, record: Record) -> tuple["Ensemble", Array]:
-        """Return the origin after a record of its own, and which members it is too short for."""
-        grid = self._cleaned(record)[0]
+    def restarted(self, block: Block) -> tuple["Ensemble", Array]:
+        """Return the origin after a block of its own, and which members it is too short for."""
+        grid = self._cleaned(block)[0]
         members, found, x, _ = self._pass(grid)
-        origin = self.origin.after(record, grid)
+        origin = self.origin.after(block, grid)
         moved = self._replace(members=members, predictor=found.after, origin=origin)
         return moved, count(x) < members.recipes.start_up
 
-    def forecast(self, future: Record, scores: list[float]) -> list[Array]:
+    def forecast(self, future: Block, scores: list[float]) -> list[Array]:
         """Return the quantiles at these normal scores, for rows whose X is all NaN."""
         grid, columns = future.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
         steps, series = grid.X.shape[1], self.members.recipes.series
@@ -176,7 +176,7 @@ class Ensemble(NamedTuple):
                     model = model._replace(predictor=model.predictor.advanced(blank), origin=origin)
         return [in_rows(values, columns) for values in results]
 
-    def _forecast(self, grid: Record, scores: list[float]) -> list[Array]:
+    def _forecast(self, grid: Block, scores: list[float]) -> list[Array]:
         members, origin, steps = self.members, self.origin, grid.X.shape[1]
         recipes, with_std = members.recipes, any(scores) or self.counts.share.any()
         centre, std = self.predictor.forecast(steps, bool(with_std))
@@ -190,20 +190,20 @@ class Ensemble(NamedTuple):
         centre[np.isnan(origin.peak)[recipes.series]] = np.nan  # A series with no value yet.
         return self._quantiles(Beliefs(centre, variance, *extremes), scores, ahead)
 
-    def predict(self, record: Record, scores: list[float], own: Array | None = None) -> list[Array]:
+    def predict(self, block: Block, scores: list[float], own: Array | None = None) -> list[Array]:
         """Return quantiles of each row, given those before it.
 
         Until the differences have their start, each is the last value, or the training mean.
-        ``own`` regressors serve each row's prediction, and the record's the rows before it.
+        ``own`` regressors serve each row's prediction, and the block's the rows before it.
         """
-        grid, columns = self._cleaned(record)
+        grid, columns = self._cleaned(block)
         members, found, _, starts = self._pass(grid, "mean", "std")
         is_known, is_stationary = found.std < UNKNOWN_STD, members.recipes.start_up == 0
         centre, std = (_put_back(np.where(is_known, v, np.nan), starts, grid) for v in found[:2])
         centre[is_stationary] = zero_filled(centre[is_stationary])
         std[is_stationary] = np.where(np.isnan(std), found.std[:, :1], std)[is_stationary]
         if own is not None:
-            grid = self._cleaned(record._replace(regressors=own))[0]
+            grid = self._cleaned(block._replace(regressors=own))[0]
         inputs = np.broadcast_to(grid.regressors, (len(grid.X), *grid.regressors.shape[1:]))
         if np.isnan(grid.regressors).any():
             flat = inputs.reshape(-1, inputs.shape[2])
@@ -217,9 +217,9 @@ class Ensemble(NamedTuple):
         found_all = self._quantiles(beliefs, scores, None)
         return [in_rows(np.where(np.isnan(own), before, own), columns) for own in found_all]
 
-    def innovations(self, record: Record) -> Array:
+    def innovations(self, block: Block) -> Array:
         """Return the members' standardised one-step errors, combined."""
-        grid, columns = self._cleaned(record)
+        grid, columns = self._cleaned(block)
         members, found, _, starts = self._pass(grid, "white", "std")
         white = np.where(found.std < UNKNOWN_STD, found.white, np.nan)
         white = _put_back(white / np.sqrt(members.noise_variance)[:, None], starts, grid)
@@ -251,11 +251,11 @@ class Ensemble(NamedTuple):
         floor, ceiling = self.settings.limits or (np.where(low >= 0, 0, -np.inf), np.inf)
         return np.minimum(np.maximum(values, floor), ceiling)
 
-    def _cleaned(self, record: Record) -> tuple[Record, Array | None]:
-        grid, columns = record.on_grid(self.origin.on_wall, self.origin.lead)
+    def _cleaned(self, block: Block) -> tuple[Block, Array | None]:
+        grid, columns = block.on_grid(self.origin.on_wall, self.origin.lead)
         return self.events.with_gaps(grid), columns
 
-    def _known_part(self, grid: Record, regressors: Array) -> Array:
+    def _known_part(self, grid: Block, regressors: Array) -> Array:
         """Return all of y but x, a row a member."""
         recipes = self.members.recipes
         known = self.members.known_part(of_series(grid.times, recipes.series), regressors)
@@ -263,14 +263,14 @@ class Ensemble(NamedTuple):
             known += effects[recipes.is_log.astype(int), recipes.series]
         return known
 
-    def _unexplained(self, grid: Record) -> Array:
+    def _unexplained(self, grid: Block) -> Array:
         """Return x, a row a member."""
         recipes = self.members.recipes
         y = grid.X[recipes.series]
         y[recipes.is_log] = logarithm(y[recipes.is_log])
         return y - self._known_part(grid, grid.regressors)
 
-    def _pass(self, grid: Record, *wanted: str) -> tuple[Members, Pass, Array, Array]:
+    def _pass(self, grid: Block, *wanted: str) -> tuple[Members, Pass, Array, Array]:
         """Run each member from its first observed value, which sets the level if it has none.
 
         The diffuse start is accurate only near that level, and would grow over leading gaps.
@@ -284,7 +284,7 @@ class Ensemble(NamedTuple):
         return members._replace(level=members.level + first), found, x, starts
 
 
-def _put_back(aligned: Array, starts: Array, grid: Record) -> Array:
+def _put_back(aligned: Array, starts: Array, grid: Block) -> Array:
     """Undo ``left_aligned``."""
     columns = np.arange(grid.X.shape[1]) - starts[:, None]
     return np.where(columns < 0, np.nan, np.take_along_axis(aligned, columns.clip(0), 1))

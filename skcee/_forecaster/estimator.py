@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
 from skcee._base.parameters import check_workers
 from skcee._common import Array, check_size, public
-from skcee._forecaster import passes
 from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.format import decode_fitted, encode_fitted
-from skcee._forecaster.long import LongView
 from skcee._forecaster.reports import (
     event_table,
     fitted_attributes,
@@ -21,9 +19,11 @@ from skcee._forecaster.reports import (
     summary_table,
 )
 from skcee._forecaster.request import forecast_request
-from skcee._forecaster.sheets import Fitted, series_columns
-from skcee._forecaster.training import train
-from skcee._forecaster.wide import WideView
+from skcee._forecaster.tables import passes
+from skcee._forecaster.tables.collection import Fitted, series_columns
+from skcee._forecaster.tables.long import LongView
+from skcee._forecaster.tables.training import train
+from skcee._forecaster.tables.wide import WideView
 
 
 @public

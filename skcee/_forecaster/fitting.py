@@ -5,20 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.combination import Beliefs, quantiles, weighted
-from skcee._forecaster.counts import fit_counts
-from skcee._forecaster.ensemble import Ensemble, Facts, Origin
-from skcee._forecaster.estimation import Estimate, Stack, estimate
-from skcee._forecaster.events import Events
-from skcee._forecaster.evidence import weigh
-from skcee._forecaster.harmonics import Harmonics, fit_season
-from skcee._forecaster.history import History, find_events, follows_wall_clock
-from skcee._forecaster.recipes import list_members
-from skcee._forecaster.record import Record
-from skcee._forecaster.request import SPARE_SAMPLES, Periods, Request
-from skcee._forecaster.seasons import find_periods
-from skcee._forecaster.shocks import FEWEST_VALUES
-from skcee._forecaster.statistics import (
+from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.arrays.statistics import (
     count,
     differenced,
     last_observed,
@@ -27,6 +15,18 @@ from skcee._forecaster.statistics import (
     season_test,
     zero_filled,
 )
+from skcee._forecaster.ensemble import Ensemble, Facts, Origin
+from skcee._forecaster.events.effects import Events
+from skcee._forecaster.events.search import BothScales, find_events, follows_wall_clock
+from skcee._forecaster.events.shocks import FEWEST_VALUES
+from skcee._forecaster.members.kinds import list_members
+from skcee._forecaster.members.least_squares import Estimate, Stack, estimate
+from skcee._forecaster.mixing.counts import fit_counts
+from skcee._forecaster.mixing.quantiles import Beliefs, quantiles, weighted
+from skcee._forecaster.mixing.weights import weigh
+from skcee._forecaster.request import SPARE_SAMPLES, Periods, Request
+from skcee._forecaster.seasons.harmonics import Harmonics, fit_season
+from skcee._forecaster.seasons.periods import find_periods
 from skcee._signals.covariances import observed_spans
 from skcee._signals.whiteness import ljung_box
 from skcee._stacks import concatenate, groups_of, take
@@ -48,11 +48,11 @@ class Seasons(NamedTuple):
     harmonics: Harmonics
 
 
-def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
-    """Fit each series of a record, and tell which of them end on a wild value."""
-    on_wall = follows_wall_clock(record, request)
-    grid = record.on_grid(on_wall, 0 * record.start)[0]
-    raw = History.of(grid, Events())
+def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
+    """Fit each series of a block, and tell which of them end on a wild value."""
+    on_wall = follows_wall_clock(block, request)
+    grid = block.on_grid(on_wall, 0 * block.start)[0]
+    raw = BothScales.of(grid, Events())
     # What the data show does not depend on the parameters, so that scores can be compared.
     shown = find_periods(raw.tested[0], request.calendar)
     periods = shown if request.periods is None else [request.periods] * len(shown)
@@ -63,7 +63,7 @@ def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
     first_times = grid.start + history.starts
     seasons = _seasons(history, first_times, periods, request)
     recipes, priors = list_members(
-        *seasons[:2], history.can_log, history.x, record.n_varying, request
+        *seasons[:2], history.can_log, history.x, block.n_varying, request
     )
     lengths = grid.lengths - history.starts
     data = Stack(history.y, history.regressors, first_times, lengths)
@@ -74,7 +74,7 @@ def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
     found = _weighed(found, weigh(found, priors, history.x, request.is_settled), request)
 
     expected = _one_step(found, history.x)
-    origin = Origin.before_data(on_wall).after(record, events.with_gaps(grid))
+    origin = Origin.before_data(on_wall).after(block, events.with_gaps(grid))
     has_floor = (origin.low >= 0) & ((request.settings.limits or (0,))[0] == 0)
     white = weighted(found.members, found.errors / found.std)
     model = Ensemble(
@@ -84,7 +84,7 @@ def fit_ensemble(record: Record, request: Request) -> tuple[Ensemble, Array]:
         _facts(raw.x, history.x, expected, found, white, _naive_scale(raw.x, shown)),
         origin,
         fit_counts(history.x, expected, has_floor),
-        np.broadcast_to(mean(record.regressors), history.regressors.shape[:2]).copy(),
+        np.broadcast_to(mean(block.regressors), history.regressors.shape[:2]).copy(),
         events,
         request.settings,
     )
@@ -100,13 +100,13 @@ def _ends_wild(white: Array) -> Array:
 
 
 def _without_events(
-    grid: Record, raw: History, events: Events, periods: list[Periods], request: Request
-) -> tuple[History, list[Periods]]:
+    grid: Block, raw: BothScales, events: Events, periods: list[Periods], request: Request
+) -> tuple[BothScales, list[Periods]]:
     """Take the events out, and look again for the seasons that they may have hidden."""
     touched = np.unique(np.concatenate([stack.series for stack in events]))
     if not touched.size:
         return raw, periods
-    history, periods = History.of(grid, events), list(periods)
+    history, periods = BothScales.of(grid, events), list(periods)
     if request.periods is None:
         for i, own in zip(touched, find_periods(history.tested[0, touched], request.calendar)):
             periods[i] = own
@@ -114,7 +114,7 @@ def _without_events(
 
 
 def _seasons(
-    history: History, first_times: Array, periods: list[Periods], request: Request
+    history: BothScales, first_times: Array, periods: list[Periods], request: Request
 ) -> Seasons:
     lags, pvalues = np.array([request.lag_of(own) for own in periods]), np.ones(len(periods))
     if request.seasonal_differences and not lags.all():

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from skcee._common import Array, check_order
-from skcee._forecaster.counts import Counts
-from skcee._forecaster.day_rules import N_CODES
 from skcee._forecaster.ensemble import Ensemble, Facts, Origin
-from skcee._forecaster.events import Events
-from skcee._forecaster.harmonics import Harmonics
-from skcee._forecaster.members import Members, Recipes, unstarted_groups
+from skcee._forecaster.events.calendar_rules import N_CODES
+from skcee._forecaster.events.effects import Events
+from skcee._forecaster.members.model import Members, Recipes, unstarted_groups
+from skcee._forecaster.mixing.counts import Counts
 from skcee._forecaster.reports import EVENT_COLUMNS
 from skcee._forecaster.request import Settings
-from skcee._forecaster.sheets import Fitted, LongLayout
+from skcee._forecaster.seasons.harmonics import Harmonics
+from skcee._forecaster.tables.collection import Fitted, LongLayout
 from skcee._labels.grids import Grids
 from skcee._labels.long import LongForm
 from skcee._realization.filter import ShapingFilter

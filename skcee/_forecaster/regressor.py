@@ -11,12 +11,12 @@ from sklearn.utils.validation import validate_data
 
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile
 from skcee._common import Array, check_size, public, warn
+from skcee._forecaster.arrays.statistics import carried_forward
 from skcee._forecaster.estimator import CovarianceExtensionForecaster
-from skcee._forecaster.pairs import Pairs, join_pairs, read_features, times_of
 from skcee._forecaster.request import forecast_request
-from skcee._forecaster.statistics import carried_forward
-from skcee._forecaster.training import train
-from skcee._forecaster.wide import WideView
+from skcee._forecaster.tables.pairs import Pairs, join_pairs, read_features, times_of
+from skcee._forecaster.tables.training import train
+from skcee._forecaster.tables.wide import WideView
 from skcee._labels.columns import feature_names, header
 from skcee._labels.tables import Layout, Table
 from skcee._labels.timeline import Labels, Timeline
@@ -261,7 +261,7 @@ _NO_LABELS = Labels(Layout(True, None), Timeline(), None)  # The forecaster keep
 def _one_step(view: WideView, values: Array, times: Array, inputs: Array, scores: Any) -> Array:
     """Predict training rows from the real ones before them, with other regressors of their own."""
     past = Table(values[:, : times.max() + 1], view.labels.layout, None)
-    ((_, record),) = view.sheet(past, 0).parts
-    regressors = record.regressors.copy()
+    ((_, block),) = view.collection(past, 0).parts
+    regressors = block.regressors.copy()
     regressors[0][:, times] = inputs
-    return np.array(view.fitted.ensemble.predict(record, scores, regressors))[:, 0, times]
+    return np.array(view.fitted.ensemble.predict(block, scores, regressors))[:, 0, times]

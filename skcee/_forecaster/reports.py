@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from skcee._common import Array
-from skcee._forecaster.combination import has_only_logarithms, weighted
-from skcee._forecaster.day_rules import in_words, names_of
+from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.arrays.statistics import medians, zero_filled
 from skcee._forecaster.ensemble import Ensemble
-from skcee._forecaster.events import Events
-from skcee._forecaster.recipes import kind_names
-from skcee._forecaster.record import Record
-from skcee._forecaster.sheets import Names, Sheet
-from skcee._forecaster.statistics import medians, zero_filled
+from skcee._forecaster.events.calendar_rules import in_words, names_of
+from skcee._forecaster.events.effects import Events
+from skcee._forecaster.members.kinds import kind_names
+from skcee._forecaster.mixing.quantiles import has_only_logarithms, weighted
+from skcee._forecaster.tables.collection import Collection, Names
 from skcee._labels.timeline import comparable
 from skcee._realization.filter import trusted_filter
 from skcee._realization.polynomials import degrees, padded
@@ -82,15 +82,15 @@ def summary_table(model: Ensemble, index: pd.Index) -> pd.DataFrame:
 
 
 def event_rows(
-    model: Ensemble, sheet: Sheet, label: Callable[[Array, Array], pd.Index]
+    model: Ensemble, collection: Collection, label: Callable[[Array, Array], pd.Index]
 ) -> pd.DataFrame:
     """Return one row an event of the training data, with its series as a position."""
     found = []
     touched = np.concatenate([stack.series for stack in model.events])
-    for series, record in sheet.parts:
+    for series, block in collection.parts:
         if (rows := np.flatnonzero(np.isin(series, touched))).size:
             events = model.events.take(series[rows], len(model.periods))
-            own = events, model.origin.on_wall[series[rows]], record.take(rows)
+            own = events, model.origin.on_wall[series[rows]], block.take(rows)
             found += [(series[rows[i]], *rest) for i, *rest in _events_of(*own)]
     found.sort(key=lambda row: (row[0], row[2]))
     owners, kinds, starts, ends, names, effects = zip(*found) if found else [()] * 6
@@ -106,8 +106,8 @@ def event_rows(
     return pd.DataFrame(dict(zip(EVENT_COLUMNS, values)))
 
 
-def _events_of(events: Events, on_wall: Array, record: Record) -> Iterator[tuple[Any, ...]]:
-    grid, columns = record.on_grid(on_wall, 0 * record.start)
+def _events_of(events: Events, on_wall: Array, block: Block) -> Iterator[tuple[Any, ...]]:
+    grid, columns = block.on_grid(on_wall, 0 * block.start)
 
     def row(series: int, time: int) -> int:
         column = time - grid.start[series]

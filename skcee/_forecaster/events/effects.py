@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.record import Record, of_series
-from skcee._forecaster.special_days import HOURS_A_WEEK, SpecialDays, Weeks, effects_on
+from skcee._forecaster.arrays.block import Block, of_series
+from skcee._forecaster.events.special_days import HOURS_A_WEEK, SpecialDays, Weeks, effects_on
 from skcee._stacks import groups_of, owned_by
 
 
@@ -54,45 +54,45 @@ class Events(NamedTuple):
         """Return the events of some of ``size`` series, numbered in the order given."""
         return Events(*(owned_by(stack, series, size)[0] for stack in self))
 
-    def with_gaps(self, record: Record) -> Record:
-        """Blank the wild values that a record still holds, and the rows before a restart."""
+    def with_gaps(self, block: Block) -> Block:
+        """Blank the wild values that a block still holds, and the rows before a restart."""
         outliers, shifts = self.outliers, self.shifts
-        if not record.is_placed or not (outliers.series.size or shifts.is_restart.any()):
-            return record
-        X, columns = record.X.copy(), outliers.time - record.start[outliers.series]
+        if not block.is_placed or not (outliers.series.size or shifts.is_restart.any()):
+            return block
+        X, columns = block.X.copy(), outliers.time - block.start[outliers.series]
         is_inside = (columns >= 0) & (columns < X.shape[1])
         cells = outliers.series[is_inside], columns[is_inside]
         X[cells] = np.where(X[cells] == outliers.value[is_inside], np.nan, X[cells])
         for series, time in zip(shifts.series[shifts.is_restart], shifts.time[shifts.is_restart]):
-            if 0 < (column := time - record.start[series]) < record.lengths[series]:
+            if 0 < (column := time - block.start[series]) < block.lengths[series]:
                 X[series, :column] = np.nan
-        return record._replace(X=X)
+        return block._replace(X=X)
 
-    def effects(self, record: Record) -> Array | None:
+    def effects(self, block: Block) -> Array | None:
         """Return what shifts and special days add on each scale, (2, B, T), or None for nothing.
 
         The latest level is the model's own, so a shift lowers the rows before it.
         """
-        shifts, width = self.shifts, record.X.shape[1]
-        columns = (shifts.time - record.start[shifts.series]).clip(0, width) * record.is_placed
-        has_days = self.days.series.size and record.calendar is not None
+        shifts, width = self.shifts, block.X.shape[1]
+        columns = (shifts.time - block.start[shifts.series]).clip(0, width) * block.is_placed
+        has_days = self.days.series.size and block.calendar is not None
         if not (has_days or (columns * ~shifts.is_restart).any()):
             return None
-        steps = np.zeros((2, len(record.X), width + 1))
+        steps = np.zeros((2, len(block.X), width + 1))
         sizes = np.array([shifts.effect, shifts.log_effect]) * ~shifts.is_restart
         np.add.at(steps, (np.arange(2)[:, None], shifts.series, columns), sizes)
         effects = -np.cumsum(steps[:, :, :0:-1], axis=2)[:, :, ::-1]
-        for series, _, own, _ in self.on_days(record):
+        for series, _, own, _ in self.on_days(block):
             effects[:, series] += own
         return effects
 
-    def on_days(self, record: Record) -> Iterator[tuple[int, Array, Array, Array]]:
+    def on_days(self, block: Block) -> Iterator[tuple[int, Array, Array, Array]]:
         """Yield each series with special days, their rows in ``days``, and :func:`effects_on`."""
-        if record.calendar is None:
+        if block.calendar is None:
             return
         lifts = dict(zip(self.weeks.series.tolist(), self.weeks.lifts))
         for series, rows in groups_of(self.days.series):
-            days, hours = (of_series(field, [series])[0] for field in record.calendar[:2])
+            days, hours = (of_series(field, [series])[0] for field in block.calendar[:2])
             own = self.days.code[rows], self.days.weights[rows], lifts[series]
             yield series, rows, *effects_on(*own, days, hours)
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from skcee._common import Array
-from skcee._forecaster.estimation import Estimate
-from skcee._forecaster.statistics import count, differenced, mean, zero_filled
+from skcee._forecaster.arrays.statistics import count, differenced, mean, zero_filled
+from skcee._forecaster.members.least_squares import Estimate
 from skcee._realization.polynomials import padded
 from skcee._signals.recursions import divide
 

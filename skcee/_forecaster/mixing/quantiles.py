@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skcee._common import Array
-from skcee._forecaster.events import Outliers, lasting_share
-from skcee._forecaster.members import Members, Recipes
-from skcee._forecaster.statistics import zero_filled
+from skcee._forecaster.arrays.statistics import zero_filled
+from skcee._forecaster.events.effects import Outliers, lasting_share
+from skcee._forecaster.members.model import Members, Recipes
 from skcee._stacks import groups_of
 
 # A logarithm can run away, so it is held to this many times the highest of the other members and

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.combination import Beliefs, held_down, in_data_units
-from skcee._forecaster.members import Recipes
-from skcee._forecaster.statistics import medians
+from skcee._forecaster.arrays.statistics import medians
+from skcee._forecaster.members.model import Recipes
+from skcee._forecaster.mixing.quantiles import Beliefs, held_down, in_data_units
 
 _ANCHOR_SHARE = 2 / 3  # Far ahead.
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skcee._common import Array, warn
+from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.ensemble import Ensemble
-from skcee._forecaster.record import Record
 from skcee._labels.grids import Grids
 from skcee._labels.long import LongForm
 
@@ -60,13 +60,13 @@ class Names(NamedTuple):
             say(f"{self.subject(series[0])}{message} {others}")
 
 
-class Sheet(NamedTuple):
+class Collection(NamedTuple):
     """Rows of some series, as records of like length, each with the positions of its series.
 
-    ``wrap`` turns one result a record back into the user's form.
+    ``wrap`` turns one result a block back into the user's form.
     """
 
-    parts: list[tuple[Array, Record]]
+    parts: list[tuple[Array, Block]]
     wrap: Callable[[list[Array]], Any]
 
     @property
@@ -74,10 +74,10 @@ class Sheet(NamedTuple):
         """The positions of all its series, part after part."""
         return np.concatenate([series for series, _ in self.parts])
 
-    def where(self, test: Callable[[Array, Record], Array]) -> Array:
+    def where(self, test: Callable[[Array, Block], Array]) -> Array:
         """Return the series, in order, for which a test of their part holds."""
         return np.sort(
-            np.concatenate([series[test(series, record)] for series, record in self.parts])
+            np.concatenate([series[test(series, block)] for series, block in self.parts])
         )
 
 
@@ -86,8 +86,8 @@ def series_columns(regressors: tuple[int, ...], n_columns: int) -> list[int]:
     return sorted(set(range(n_columns)) - set(regressors))
 
 
-def blank(regressors: Array, now: Array, calendar: Any) -> Record:
+def blank(regressors: Array, now: Array, calendar: Any) -> Block:
     """Return the rows of a forecast, which hold only regressors."""
     steps = regressors.shape[2]
     X = np.broadcast_to(np.nan, (len(now), steps))
-    return Record(X, regressors, now, np.full(len(now), steps), calendar)
+    return Block(X, regressors, now, np.full(len(now), steps), calendar)

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import EPS, Array
-from skcee._forecaster.harmonics import Harmonics
-from skcee._forecaster.members import (
+from skcee._forecaster.arrays.robust import bridged, usual_slope
+from skcee._forecaster.arrays.statistics import count, differenced, mean, zero_filled
+from skcee._forecaster.members.model import (
     UNKNOWN_STD,
     Members,
     Recipes,
     integrated_groups,
     seeded,
 )
-from skcee._forecaster.remainder import Remainders, fit_remainders
-from skcee._forecaster.robust import bridged, usual_slope
-from skcee._forecaster.statistics import count, differenced, mean, zero_filled
+from skcee._forecaster.members.remainder import Remainders, fit_remainders
+from skcee._forecaster.seasons.harmonics import Harmonics
 from skcee._realization.polynomials import solve_each
 from skcee._selection.specification import Specification
 from skcee._signals.covariances import observed_spans

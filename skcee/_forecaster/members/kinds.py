@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.members import Recipes
+from skcee._forecaster.arrays.statistics import count
+from skcee._forecaster.members.model import Recipes
 from skcee._forecaster.request import Request
-from skcee._forecaster.statistics import count
 
 
 class Kind(NamedTuple):

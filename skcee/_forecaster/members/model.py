@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.harmonics import Harmonics
+from skcee._forecaster.seasons.harmonics import Harmonics
 from skcee._realization.filter import extend_covariances
 from skcee._realization.moments import accurate_covariances
 from skcee._realization.polynomials import LARGE, convolution_matrix, degrees, padded

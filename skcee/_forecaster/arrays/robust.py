@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skcee._common import Array
-from skcee._forecaster.statistics import count, differenced, last_observed, mean, zero_filled
+from skcee._forecaster.arrays.statistics import count, differenced, last_observed, mean, zero_filled
 from skcee._realization.polynomials import windows
 
 _SPANS = 16  # In a record, for its slope. One jump is then in few of the changes.

@@ -11,18 +11,24 @@ from skcee._base.chunks import fit_in_chunks
 from skcee._base.estimator import Trained, read_training
 from skcee._base.parameters import check_lengths
 from skcee._common import Array, warn, warn_shortfall
+from skcee._forecaster.arrays.block import Block, of_series
+from skcee._forecaster.arrays.statistics import count, mean, zero_filled
 from skcee._forecaster.ensemble import Ensemble
-from skcee._forecaster.estimation import are_identified
 from skcee._forecaster.fitting import fit_ensemble
-from skcee._forecaster.long import long_names, long_sheet
+from skcee._forecaster.members.least_squares import are_identified
 from skcee._forecaster.plain import plain_ensemble
-from skcee._forecaster.record import Record, of_series
-from skcee._forecaster.regressors import regressor_columns
 from skcee._forecaster.reports import event_rows
 from skcee._forecaster.request import SPARE_SAMPLES, Request
-from skcee._forecaster.sheets import Fitted, LongLayout, Names, Sheet, series_columns
-from skcee._forecaster.statistics import count, mean, zero_filled
-from skcee._forecaster.wide import ends_of, wide_names, wide_sheet
+from skcee._forecaster.tables.collection import (
+    Collection,
+    Fitted,
+    LongLayout,
+    Names,
+    series_columns,
+)
+from skcee._forecaster.tables.inputs import regressor_columns
+from skcee._forecaster.tables.long import long_collection, long_names
+from skcee._forecaster.tables.wide import ends_of, wide_collection, wide_names
 from skcee._labels.calendar import (
     calendar_at,
     calendar_periods,
@@ -52,21 +58,21 @@ def train(estimator: Any, X: Any, y: Any, request: Request, names_left_out: bool
         if long is None
         else _long(long, y, estimator.regressors, request)
     )
-    sheet, names, labels, columns, timelines, label, layout = found
+    collection, names, labels, columns, timelines, label, layout = found
     if request.log:
-        _check_positive(sheet, names, label)
+        _check_positive(collection, names, label)
     needed, parts, order = np.zeros(len(names.labels), int), [], []
     ends_wild = np.zeros(len(needed), bool)
-    for (series, record), timeline in zip(sheet.parts, timelines):
+    for (series, block), timeline in zip(collection.parts, timelines):
         own = request._replace(
             calendar=calendar_periods(timeline), rows_a_zoned_day=rows_a_zoned_day(timeline)
         )
         own = own._replace(special_days=request.finds_days and has_days(timeline))
-        needed[series] = request.samples_needed(0) + record.n_varying
-        is_short = count(record.usable) < needed[series]
+        needed[series] = request.samples_needed(0) + block.n_varying
+        is_short = count(block.usable) < needed[series]
         if (rows := np.flatnonzero(~is_short)).size:
-            size = _CHUNK_SAMPLES // (record.n_rows * (1 + len(columns)))
-            data = record.take(rows) if is_short.any() else record
+            size = _CHUNK_SAMPLES // (block.n_rows * (1 + len(columns)))
+            data = block.take(rows) if is_short.any() else block
             subject = partial(lambda own, i: names.subject(own[i]), series[rows])
             fit = partial(fit_ensemble, request=own)
             chunks = fit_in_chunks(fit, data, subject, size, estimator.n_jobs, estimator.verbose)
@@ -74,25 +80,31 @@ def train(estimator: Any, X: Any, y: Any, request: Request, names_left_out: bool
             ends_wild[series[rows]] = np.concatenate([is_wild for _, is_wild in chunks])
             del chunks
         if is_short.any():
-            parts.append(plain_ensemble(record.take(is_short), request.settings))
+            parts.append(plain_ensemble(block.take(is_short), request.settings))
         order += [series[~is_short], series[is_short]]
     model = Ensemble.joined(parts)
     del parts
     model = model.take(np.argsort(np.concatenate(order)))
 
-    _announce(model, sheet, names, needed)
+    _announce(model, collection, names, needed)
     names.warn(
         np.flatnonzero(ends_wild),
         " ends on a wild value, and only later rows can tell a one-off from a new level, so the "
         "forecast partly follows it. If it is a mistake or an unfinished period, make it NaN.",
     )
     if columns and names_left_out:
-        _announce_left_out(model, sheet, names, [labels.layout.named(i) for i in columns], needed)
-    ends = ends_of(sheet.parts[0][1].X) if layout is None else None
-    return Trained(Fitted(model, columns, event_rows(model, sheet, label), ends, layout), labels)
+        _announce_left_out(
+            model, collection, names, [labels.layout.named(i) for i in columns], needed
+        )
+    ends = ends_of(collection.parts[0][1].X) if layout is None else None
+    return Trained(
+        Fitted(model, columns, event_rows(model, collection, label), ends, layout), labels
+    )
 
 
-_Read = tuple[Sheet, Names, Labels, tuple[int, ...], list[Timeline], RowLabels, LongLayout | None]
+_Read = tuple[
+    Collection, Names, Labels, tuple[int, ...], list[Timeline], RowLabels, LongLayout | None
+]
 
 
 def _wide(X: Any, y: Any, regressors: Any, request: Request) -> _Read:
@@ -101,16 +113,16 @@ def _wide(X: Any, y: Any, regressors: Any, request: Request) -> _Read:
     timeline, calendar = labels.timeline, None
     if _wants_calendar(request, [timeline], table.n_rows):
         calendar = calendar_at(timeline, 1 - table.n_rows, table.n_rows)
-    sheet = wide_sheet(table, columns, 0, calendar)
+    collection = wide_collection(table, columns, 0, calendar)
     if columns:
         check_lengths(table, 1, "a fit")
     own = table.layout.select(series_columns(columns, table.n_series)) if columns else table.layout
-    usable = Table(sheet.parts[0][1].usable, own, table.rows)
-    needed = request.samples_needed(int(sheet.parts[0][1].n_varying[0]))
+    usable = Table(collection.parts[0][1].usable, own, table.rows)
+    needed = request.samples_needed(int(collection.parts[0][1].n_varying[0]))
     check_lengths(usable, needed, "a forecaster with these parameters")
     rows = pd.RangeIndex(table.n_rows) if table.rows is None else table.rows
     names = wide_names(table.layout, columns, table.n_series)
-    return sheet, names, labels, columns, [timeline], lambda _, times: rows[times], None
+    return collection, names, labels, columns, [timeline], lambda _, times: rows[times], None
 
 
 def _long(long: LongTable, y: Any, regressors: Any, request: Request) -> _Read:
@@ -119,15 +131,19 @@ def _long(long: LongTable, y: Any, regressors: Any, request: Request) -> _Read:
     columns = tuple(regressor_columns(regressors, table.layout, table.n_series))
     own, (grids, times) = series_columns(columns, table.n_series), Grids.of(long)
     with_calendar = _wants_calendar(request, grids.timelines, int(times.max()) + 1)
-    sheet = long_sheet(long, columns, grids, np.arange(len(long.ids)), times, None, with_calendar)
-    timelines = [grids.timelines[grids.grid[series[0] // len(own)]] for series, _ in sheet.parts]
+    collection = long_collection(
+        long, columns, grids, np.arange(len(long.ids)), times, None, with_calendar
+    )
+    timelines = [
+        grids.timelines[grids.grid[series[0] // len(own)]] for series, _ in collection.parts
+    ]
     labels = Labels(table.layout, Timeline(), feature_names(table.layout))
 
     def label(series: Array, times: Array) -> pd.Index:
         return long.form.as_written(grids.labels(series // len(own), times))
 
     names, layout = long_names(long.ids, table.layout, own), LongLayout(long.form, long.ids, grids)
-    return sheet, names, labels, columns, timelines, label, layout
+    return collection, names, labels, columns, timelines, label, layout
 
 
 def _wants_calendar(request: Request, timelines: list[Timeline], n_rows: int) -> bool:
@@ -142,18 +158,18 @@ def _wants_calendar(request: Request, timelines: list[Timeline], n_rows: int) ->
     return is_long or any(map(rows_a_zoned_day, timelines))
 
 
-def _check_positive(sheet: Sheet, names: Names, label: RowLabels) -> None:
-    for series, record in sheet.parts:
-        if (found := np.argwhere(record.usable <= 0)).size:
+def _check_positive(collection: Collection, names: Names, label: RowLabels) -> None:
+    for series, block in collection.parts:
+        if (found := np.argwhere(block.usable <= 0)).size:
             i, row = found[0].tolist()
             raise ValueError(
-                f"{names.subject(series[i])} is {record.X[i, row]:g} at row "
+                f"{names.subject(series[i])} is {block.X[i, row]:g} at row "
                 f"{label(series[[i]], np.array([row]))[0]}, but log=True needs positive values. "
                 "Use log='auto' or False."
             )
 
 
-def _announce(model: Ensemble, sheet: Sheet, names: Names, needed: Array) -> None:
+def _announce(model: Ensemble, collection: Collection, names: Names, needed: Array) -> None:
     is_fitted = model.facts.n_observed >= needed
     names.warn(
         np.flatnonzero(~is_fitted),
@@ -161,17 +177,17 @@ def _announce(model: Ensemble, sheet: Sheet, names: Names, needed: Array) -> Non
         "forecast is its last value, or NaN if it has none. Fit again when it has more.",
     )
 
-    def is_constant(series: Array, record: Record) -> Array:
-        X = record.usable
+    def is_constant(series: Array, block: Block) -> Array:
+        X = block.usable
         return is_fitted[series] & (np.fmin.reduce(X, axis=1) == np.fmax.reduce(X, axis=1))
 
-    names.warn(sheet.where(is_constant), " is constant, so its forecast is that constant.")
+    names.warn(collection.where(is_constant), " is constant, so its forecast is that constant.")
     longest, spans = (
         np.array([own[-1] if own else 0 for own in model.periods]),
         np.zeros(len(is_fitted), int),
     )
-    for series, record in sheet.parts:
-        spans[series] = observed_spans(record.usable)[1]
+    for series, block in collection.parts:
+        spans[series] = observed_spans(block.usable)[1]
     if (rows := np.flatnonzero((longest > 0) & (spans < longest + SPARE_SAMPLES))).size:
         names.warn(
             rows,
@@ -195,15 +211,15 @@ def _announce(model: Ensemble, sheet: Sheet, names: Names, needed: Array) -> Non
 
 
 def _announce_left_out(
-    model: Ensemble, sheet: Sheet, names: Names, regressors: list[str], needed: Array
+    model: Ensemble, collection: Collection, names: Names, regressors: list[str], needed: Array
 ) -> None:
     """Name each regressor that no member of a series could use, and say why."""
     is_left = np.logical_and.reduceat(np.isnan(model.members.coef), model.members.recipes.firsts)
     is_left &= (model.facts.n_observed >= needed)[:, None]
     causes = np.zeros(is_left.shape, int)
-    for series, record in sheet.parts:
+    for series, block in collection.parts:
         if (rows := np.flatnonzero(is_left[series].any(axis=1))).size:
-            values = of_series(record.regressors, rows) + 0 * record.usable[rows, None]
+            values = of_series(block.regressors, rows) + 0 * block.usable[rows, None]
             centred = zero_filled(values - mean(values)[:, :, None])
             is_constant = np.fmin.reduce(values, axis=2) == np.fmax.reduce(values, axis=2)
             causes[series[rows]] = np.where(

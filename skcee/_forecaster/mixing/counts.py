@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr
 
 from skcee._common import Array
-from skcee._forecaster.statistics import count, mean, zero_filled
+from skcee._forecaster.arrays.statistics import count, mean, zero_filled
 
 # As zeros go from the first share of the values to the second, this takes over from the normal.
 _FEW_ZEROS, _MANY_ZEROS = 0.05, 0.15

@@ -5,16 +5,16 @@ from scipy import fft, optimize
 from scipy.special import chdtrc
 
 from skcee._common import Array
-from skcee._forecaster.harmonics import (
+from skcee._forecaster.arrays.robust import tamed
+from skcee._forecaster.arrays.statistics import count, differenced, mean, season_test, zero_filled
+from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
+from skcee._forecaster.seasons.harmonics import (
     FEW_CYCLES,
     centred_changes,
     gains_of_multiples,
     noise_level,
     supported_harmonics,
 )
-from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
-from skcee._forecaster.robust import tamed
-from skcee._forecaster.statistics import count, differenced, mean, season_test, zero_filled
 from skcee._realization.polynomials import padded, solve_each, windows
 from skcee._signals.covariances import observed_spans
 from skcee._stacks import groups_of

@@ -13,7 +13,7 @@ def of_series(values: Array, series: Any) -> Array:
     return values if len(values) == 1 else values[series]
 
 
-class Record(NamedTuple):
+class Block(NamedTuple):
     """The series (B, T) and their regressors (B or 1, R, T), with each series' first time.
 
     A series is padded with NaN past its length. ``calendar`` is None where it is unknown or not
@@ -55,22 +55,22 @@ class Record(NamedTuple):
             return self.X
         return np.where(np.isnan(self.regressors).any(axis=1), np.nan, self.X)
 
-    def take(self, series: Any) -> "Record":
+    def take(self, series: Any) -> "Block":
         """Return some of the series."""
         calendar = self.calendar and Calendar(*(of_series(f, series) for f in self.calendar))
         own = self.X[series], of_series(self.regressors, series), self.start[series]
-        return Record(*own, self.lengths[series], calendar, self.is_placed)
+        return Block(*own, self.lengths[series], calendar, self.is_placed)
 
-    def between(self, first: int, stop: int) -> "Record":
+    def between(self, first: int, stop: int) -> "Block":
         """Return some of the rows."""
         rows, lengths = slice(first, stop), np.minimum(self.lengths, stop) - first
         calendar = self.calendar and Calendar(*(field[:, rows] for field in self.calendar))
         data = self.X[:, rows], self.regressors[:, :, rows]
-        return Record(*data, self.start + first, lengths.clip(0), calendar, self.is_placed)
+        return Block(*data, self.start + first, lengths.clip(0), calendar, self.is_placed)
 
     def on_grid(
         self, on_wall: Array, lead: Array, follows: bool = False
-    ) -> tuple["Record", Array | None]:
+    ) -> tuple["Block", Array | None]:
         """Move the rows of some series to their times on the wall clock, and say where each went.
 
         A skipped hour becomes a gap, and a repeated one is read once. ``lead`` is how far the
@@ -95,10 +95,10 @@ class Record(NamedTuple):
 
         calendar = Calendar(*(moved(field, 0) for field in self.calendar))
         data = moved(self.X, np.nan), moved(self.regressors, 0)
-        grid = Record(*data, start, reached[:, -1] + 1, calendar, self.is_placed)
+        grid = Block(*data, start, reached[:, -1] + 1, calendar, self.is_placed)
         return grid, columns.clip(0, shape[1] - 1)
 
 
 def in_rows(values: Array, columns: Array | None) -> Array:
-    """Undo :meth:`Record.on_grid` for results with a row a series."""
+    """Undo :meth:`Block.on_grid` for results with a row a series."""
     return values if columns is None else np.take_along_axis(values, columns, 1)

@@ -9,9 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.day_rules import MONDAY_AFTER, N_CODES, moved_from, names_of, weekdays
-from skcee._forecaster.robust import deviation, group_medians, running_median, usual_season
-from skcee._forecaster.statistics import zero_filled
+from skcee._forecaster.arrays.robust import deviation, group_medians, running_median, usual_season
+from skcee._forecaster.arrays.statistics import zero_filled
+from skcee._forecaster.events.calendar_rules import (
+    MONDAY_AFTER,
+    N_CODES,
+    moved_from,
+    names_of,
+    weekdays,
+)
 
 HOURS_A_WEEK = 168
 _SHORTEST_SPAN = 372  # Days: a year, and the week in which a weekday's date moves.

@@ -7,9 +7,9 @@ import pandas as pd
 
 from skcee._base.estimator import SeriesEstimator, Trained
 from skcee._common import Array, check_size, warn
-from skcee._forecaster.record import Record
-from skcee._forecaster.regressors import read_future
-from skcee._forecaster.sheets import Fitted, Names, Sheet, blank, series_columns
+from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.tables.collection import Collection, Fitted, Names, blank, series_columns
+from skcee._forecaster.tables.inputs import read_future
 from skcee._labels.calendar import Calendar, calendar_at
 from skcee._labels.placement import Relation, place
 from skcee._labels.tables import Layout, Table
@@ -35,16 +35,16 @@ def wide_names(layout: Layout, regressors: tuple[int, ...], n_columns: int) -> N
     return Names(labels, "Column")
 
 
-def wide_sheet(
+def wide_collection(
     table: Table, regressors: tuple[int, ...], start: int, calendar: Calendar | None
-) -> Sheet:
+) -> Collection:
     """Part the regressors from the series."""
     X, inputs, layout = table.series, table.series[None, :0], table.layout
     if regressors:
         own = series_columns(regressors, table.n_series)
         X, inputs, layout = X[own], X[None, list(regressors)], layout.select(own)
-    record = Record(X, inputs, np.full(len(X), start), np.full(len(X), table.n_rows), calendar)
-    return Sheet([(np.arange(len(X)), record)], lambda found: layout.wrap(found[0], table.rows))
+    block = Block(X, inputs, np.full(len(X), start), np.full(len(X), table.n_rows), calendar)
+    return Collection([(np.arange(len(X)), block)], lambda found: layout.wrap(found[0], table.rows))
 
 
 def ends_of(X: Array, before: Array | None = None) -> Array:
@@ -68,7 +68,7 @@ class WideView:
         """What the series are called."""
         return wide_names(self.labels.layout, self.columns, self.estimator.n_features_in_)
 
-    def own(self, X: Any) -> Sheet:
+    def own(self, X: Any) -> Collection:
         """Read rows that stand on their own; a forecast then follows them."""
         table, labels = self.estimator._read_record(X)
         placement, model = place(self.labels.timeline, table.rows), self.fitted.ensemble
@@ -89,43 +89,45 @@ class WideView:
             )
         elif has_phase and labels.timeline.step is not None:
             placement.warn_unless_exact("The rows of X")
-        sheet = self.sheet(table, start or 0, start is not None)
+        collection = self.collection(table, start or 0, start is not None)
         self.ahead_labels, self.ahead_is_placed = labels, start is not None
-        return sheet
+        return collection
 
-    def following(self, X: Any) -> tuple[Sheet, Trained]:
+    def following(self, X: Any) -> tuple[Collection, Trained]:
         """Read the rows that come next, and move the labels past them."""
         table, labels = self.estimator._read_next(X)
-        sheet, fitted = self.sheet(table, self.now), self.fitted
-        ends = None if fitted.ends is None else ends_of(sheet.parts[0][1].X, fitted.ends)
-        return sheet, Trained(fitted._replace(ends=ends), labels)
+        collection, fitted = self.collection(table, self.now), self.fitted
+        ends = None if fitted.ends is None else ends_of(collection.parts[0][1].X, fitted.ends)
+        return collection, Trained(fitted._replace(ends=ends), labels)
 
-    def later(self, X: Any) -> Sheet:
+    def later(self, X: Any) -> Collection:
         """Read rows that come after those seen, with gaps for any rows between."""
         table, _ = self.estimator._read_record(X)
         skipped = place(self.labels.timeline, table.rows).rows_skipped("The rows to score")
         check_size(skipped + table.n_rows, "The horizon", 1, table.n_series)
         series = np.pad(table.series, ((0, 0), (skipped, 0)), constant_values=np.nan)
-        return self.sheet(table._replace(series=series), self.now)
+        return self.collection(table._replace(series=series), self.now)
 
-    def ahead(self, sheet: Sheet | None, now: Array, steps: int, future: Any) -> Sheet:
-        """Return the rows of a forecast, after those seen or after the last sheet of its own."""
-        labels: Labels = self.labels if sheet is None else self.ahead_labels
+    def ahead(
+        self, collection: Collection | None, now: Array, steps: int, future: Any
+    ) -> Collection:
+        """Return the rows of a forecast, after those seen or after a collection of its own."""
+        labels: Labels = self.labels if collection is None else self.ahead_labels
         wanted = self.labels.layout.select(list(self.columns))
         inputs = read_future(future, steps, wanted, len(self.columns), labels.timeline)
         index, layout = labels.future(steps), labels.layout
         if self.columns:
             layout = layout.select(series_columns(self.columns, self.estimator.n_features_in_))
-        is_placed = sheet is None or self.ahead_is_placed
-        record = blank(inputs[None], now, self._calendar(int(now[0]), steps) if is_placed else None)
-        parts = [(np.arange(len(now)), record._replace(is_placed=is_placed))]
-        return Sheet(parts, lambda found: layout.wrap(found[0], index))
+        is_placed = collection is None or self.ahead_is_placed
+        block = blank(inputs[None], now, self._calendar(int(now[0]), steps) if is_placed else None)
+        parts = [(np.arange(len(now)), block._replace(is_placed=is_placed))]
+        return Collection(parts, lambda found: layout.wrap(found[0], index))
 
-    def sheet(self, table: Table, start: int, is_placed: bool = True) -> Sheet:
+    def collection(self, table: Table, start: int, is_placed: bool = True) -> Collection:
         calendar = self._calendar(start, table.n_rows) if is_placed else None
-        sheet = wide_sheet(table, self.columns, start, calendar)
-        return sheet._replace(
-            parts=[(s, own._replace(is_placed=is_placed)) for s, own in sheet.parts]
+        collection = wide_collection(table, self.columns, start, calendar)
+        return collection._replace(
+            parts=[(s, own._replace(is_placed=is_placed)) for s, own in collection.parts]
         )
 
     def _calendar(self, start: int, count: int) -> Calendar | None:

@@ -7,8 +7,8 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from skcee._common import Array
+from skcee._forecaster.arrays.statistics import differenced, mean, zero_filled
 from skcee._forecaster.request import SPARE_SAMPLES, Periods
-from skcee._forecaster.statistics import differenced, mean, zero_filled
 from skcee._realization.polynomials import padded
 from skcee._signals.covariances import observed_span
 

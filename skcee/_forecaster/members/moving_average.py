@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from skcee._common import Array
-from skcee._forecaster.statistics import count, unexplained
+from skcee._forecaster.arrays.statistics import count, unexplained
 
 # Even steps in arcsin θ are even steps in the likelihood's own measure of distance. Differencing
 # too often calls for θ near −1, so the grid reaches further on that side.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.members import Recipes
-from skcee._forecaster.moving_average import plain_zero, seasonal_zero
-from skcee._forecaster.statistics import count, mean, zero_filled
+from skcee._forecaster.arrays.statistics import count, mean, zero_filled
+from skcee._forecaster.members.model import Recipes
+from skcee._forecaster.members.moving_average import plain_zero, seasonal_zero
 from skcee._realization.extension import (
     MATCH_TOLERANCE,
     interpolation_matrix,

@@ -8,8 +8,15 @@ import pandas as pd
 
 from skcee._base.estimator import SeriesEstimator, Trained
 from skcee._common import Array, check_size
-from skcee._forecaster.record import Record
-from skcee._forecaster.sheets import Fitted, LongLayout, Names, Sheet, blank, series_columns
+from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.tables.collection import (
+    Collection,
+    Fitted,
+    LongLayout,
+    Names,
+    blank,
+    series_columns,
+)
 from skcee._labels.columns import check_columns
 from skcee._labels.grids import Grids
 from skcee._labels.long import LongTable, read_long
@@ -25,7 +32,7 @@ def long_names(ids: pd.Index, layout: Layout, own: list[int]) -> Names:
     return Names(pd.Index(pairs, tupleize_cols=False), "Series")
 
 
-def long_sheet(
+def long_collection(
     long: LongTable,
     regressors: tuple[int, ...],
     grids: Grids,
@@ -33,7 +40,7 @@ def long_sheet(
     times: Array,
     starts: Array | None,
     with_calendar: bool,
-) -> Sheet:
+) -> Collection:
     """Lay each series out in time, from its first row or from its entry in ``starts``.
 
     ``ids`` are the places of the table's ids among the fit's, and ``times`` those of its rows.
@@ -51,12 +58,12 @@ def long_sheet(
         values[places[0], :, places[1]] = table.series[:, long.order[rows]].T
         each = np.arange(len(members)).repeat(len(own))
         X = values[:, own].reshape(len(each), -1)
-        record = Record(
+        block = Block(
             X, values[:, list(regressors)][each], starts[members][each], lengths[members][each]
         )
         if with_calendar:
-            record = record._replace(calendar=grids.calendar(ids[members][each], record.times))
-        parts.append(((ids[members, None] * len(own) + np.arange(len(own))).ravel(), record))
+            block = block._replace(calendar=grids.calendar(ids[members][each], block.times))
+        parts.append(((ids[members, None] * len(own) + np.arange(len(own))).ravel(), block))
         cells.append((long.order[rows], *places))
 
     def wrap(found: list[Array]) -> Any:
@@ -67,7 +74,7 @@ def long_sheet(
         result = long.form.build(*keys, values, _forecast_columns(table, own))
         return result if table.rows is None else result.set_axis(table.rows)
 
-    return Sheet(parts, wrap)
+    return Collection(parts, wrap)
 
 
 def _forecast_columns(table: Table, own: list[int]) -> Table:
@@ -97,17 +104,17 @@ class LongView:
         """What the series are called."""
         return long_names(self.layout.ids, self.labels.layout, self.own_columns)
 
-    def own(self, X: Any) -> Sheet:
+    def own(self, X: Any) -> Collection:
         """Read rows that stand on their own; a forecast then follows them, in their form."""
         long, ids, times = self._read(X)
         self.form, self.table = long.form, long.table
         return self._sheet(long, ids, times, None)
 
-    def following(self, X: Any) -> tuple[Sheet, Trained]:
+    def following(self, X: Any) -> tuple[Collection, Trained]:
         """Read the rows that come next. Dates that they skip are gaps."""
         return self.later(X), Trained(self.fitted, self.labels)
 
-    def later(self, X: Any) -> Sheet:
+    def later(self, X: Any) -> Collection:
         """Read rows that come after those seen, with gaps for any rows between."""
         long, ids, times = self._read(X)
         if (is_seen := times < self.now[ids[long.id_codes]]).any():
@@ -121,10 +128,12 @@ class LongView:
             )
         return self._sheet(long, ids, times, self.now[ids])
 
-    def ahead(self, sheet: Sheet | None, now: Array, steps: int, future: Any) -> Sheet:
-        """Return the rows of a forecast, after those seen or after a sheet of its own."""
+    def ahead(
+        self, collection: Collection | None, now: Array, steps: int, future: Any
+    ) -> Collection:
+        """Return the rows of a forecast, after those seen or after a collection of its own."""
         width, grids = len(self.own_columns), self.layout.grids
-        series = np.arange(len(now)) if sheet is None else np.sort(sheet.series)
+        series = np.arange(len(now)) if collection is None else np.sort(collection.series)
         ids, times = series[::width] // width, now[::width, None] + np.arange(steps)
         inputs = self._future(future, ids, times)
         calendar = None
@@ -137,7 +146,7 @@ class LongView:
             values = found[0].reshape(-1, width, steps).swapaxes(0, 1).reshape(width, -1)
             return self.form.build(*keys, values, table)
 
-        return Sheet([(series, blank(inputs.repeat(width, axis=0), now, calendar))], wrap)
+        return Collection([(series, blank(inputs.repeat(width, axis=0), now, calendar))], wrap)
 
     def one_series(self, data: Any, position: int, is_input: bool) -> pd.Series:
         """Pick one series out of a long table of data or of results, labelled by its dates."""
@@ -202,8 +211,8 @@ class LongView:
             )
         return long, ids, self.layout.grids.times_of(long, ids)
 
-    def _sheet(self, long: LongTable, ids: Array, times: Array, starts: Array | None) -> Sheet:
+    def _sheet(self, long: LongTable, ids: Array, times: Array, starts: Array | None) -> Collection:
         where = self.layout.grids, ids, times, starts
-        return long_sheet(
+        return long_collection(
             long, self.fitted.regressor_columns, *where, self.fitted.ensemble.needs_calendar
         )

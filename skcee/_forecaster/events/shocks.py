@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.robust import deviation, quantile, running_median, usual_season
-from skcee._forecaster.statistics import count, differenced, zero_filled
+from skcee._forecaster.arrays.robust import deviation, quantile, running_median, usual_season
+from skcee._forecaster.arrays.statistics import count, differenced, zero_filled
 from skcee._stacks import groups_of
 
 # In robust deviations: a wild value, one that joins its run, the jump into or out of the run, a

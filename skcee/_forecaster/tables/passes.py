@@ -6,12 +6,12 @@ import numpy as np
 
 from skcee._base.estimator import Trained
 from skcee._common import Array
-from skcee._forecaster.combination import has_only_logarithms
+from skcee._forecaster.arrays.statistics import count, mean, zero_filled
 from skcee._forecaster.ensemble import Ensemble
-from skcee._forecaster.long import LongView
-from skcee._forecaster.sheets import Sheet
-from skcee._forecaster.statistics import count, mean, zero_filled
-from skcee._forecaster.wide import WideView
+from skcee._forecaster.mixing.quantiles import has_only_logarithms
+from skcee._forecaster.tables.collection import Collection
+from skcee._forecaster.tables.long import LongView
+from skcee._forecaster.tables.wide import WideView
 
 View = WideView | LongView
 _WILD = 6.0  # Standard deviations.
@@ -19,17 +19,17 @@ _WILD = 6.0  # Standard deviations.
 
 def forecast(view: View, steps: int, X: Any, future: Any, scores: list[float]) -> list[Any]:
     """Return quantiles after ``X``, or after the rows seen."""
-    model, sheet = view.fitted.ensemble, None
+    model, collection = view.fitted.ensemble, None
     if X is not None:
-        sheet = _checked(view, view.own(X))
-        model = _joined([_restarted(view, *part) for part in sheet.parts], sheet.series)
-    ahead = view.ahead(sheet, model.origin.now, steps, future)
+        collection = _checked(view, view.own(X))
+        model = _joined([_restarted(view, *part) for part in collection.parts], collection.series)
+    ahead = view.ahead(collection, model.origin.now, steps, future)
     return [ahead.wrap([values]) for values in model.forecast(ahead.parts[0][1], scores)]
 
 
-def _restarted(view: View, series: Array, record: Any) -> Ensemble:
+def _restarted(view: View, series: Array, block: Any) -> Ensemble:
     fitted = view.fitted.ensemble.take(series)
-    model, is_short = fitted.restarted(record)
+    model, is_short = fitted.restarted(block)
     recipes = model.members.recipes
     if (is_short := is_short & (fitted.facts.n_observed[recipes.series] > 0)).any():
         i = int((recipes.start_up * is_short).argmax())
@@ -43,11 +43,11 @@ def _restarted(view: View, series: Array, record: Any) -> Ensemble:
 
 def predict(view: View, X: Any, scores: list[float]) -> list[Any]:
     """Return quantiles of each row, given those before it."""
-    sheet, model = _checked(view, view.own(X)), view.fitted.ensemble
+    collection, model = _checked(view, view.own(X)), view.fitted.ensemble
     recipes = model.members.recipes
     spent = np.add.reduceat(recipes.start_up * model.members.weight, recipes.firsts)
     spent /= np.add.reduceat(model.members.weight, recipes.firsts)
-    rows = sheet.where(lambda i, own: own.lengths <= np.ceil(spent[i]) * (spent[i] > 1.5))
+    rows = collection.where(lambda i, own: own.lengths <= np.ceil(spent[i]) * (spent[i] > 1.5))
     if rows.size:
         view.names.warn(
             rows,
@@ -55,26 +55,26 @@ def predict(view: View, X: Any, scores: list[float]) -> list[Any]:
             "their first values each row gets the one before it. Pass the earlier rows too and "
             "slice the result, or use forecast for what follows the training data.",
         )
-    found = [model.take(series).predict(record, scores) for series, record in sheet.parts]
-    return [sheet.wrap(list(parts)) for parts in zip(*found)]
+    found = [model.take(series).predict(block, scores) for series, block in collection.parts]
+    return [collection.wrap(list(parts)) for parts in zip(*found)]
 
 
 def innovations(view: View, X: Any, position: int) -> Array:
     """Return one series' standardised one-step errors."""
-    for series, record in _checked(view, view.own(X)).parts:
+    for series, block in _checked(view, view.own(X)).parts:
         if (rows := np.flatnonzero(series == position)).size:
-            found = view.fitted.ensemble.take(series[rows]).innovations(record.take(rows))
-            return found[0, : record.lengths[rows[0]]]
+            found = view.fitted.ensemble.take(series[rows]).innovations(block.take(rows))
+            return found[0, : block.lengths[rows[0]]]
     raise ValueError(f"{view.names.subject(position)} has no rows in X. Give its rows.")
 
 
 def score(view: View, X: Any) -> float:
     """Return minus the mean over the series of their scaled absolute errors."""
     scaled = []
-    for series, record in view.later(X).parts:
+    for series, block in view.later(X).parts:
         model = view.fitted.ensemble.take(series)
-        rows = record._replace(X=record.X + np.nan, regressors=zero_filled(record.regressors))
-        errors = np.abs(model.forecast(rows, [0.0])[0] - record.usable)
+        rows = block._replace(X=block.X + np.nan, regressors=zero_filled(block.regressors))
+        errors = np.abs(model.forecast(rows, [0.0])[0] - block.usable)
         scaled.append((mean(errors) / model.facts.scale)[count(errors) > 0])
     if not sum(map(len, scaled)):
         raise ValueError("X is all NaN, so it has no error. Score observed values.")
@@ -83,9 +83,9 @@ def score(view: View, X: Any) -> float:
 
 def update(view: View, X: Any) -> Trained:
     """Return the state after the next rows."""
-    sheet, (fitted, labels) = view.following(X)
-    model, series = fitted.ensemble, _checked(view, sheet).series
-    parts, white = zip(*(model.take(own).advanced(record) for own, record in sheet.parts))
+    collection, (fitted, labels) = view.following(X)
+    model, series = fitted.ensemble, _checked(view, collection).series
+    parts, white = zip(*(model.take(own).advanced(block) for own, block in collection.parts))
     if model.settings.warns_of_shocks:
         is_wild = np.concatenate([(np.abs(own) > _WILD).any(axis=1) for own in white])
         if (is_wild := is_wild & (model.counts.share[series] < 1)).any():
@@ -106,16 +106,16 @@ def _joined(parts: list[Ensemble], series: Array) -> Ensemble:
     return Ensemble.joined(parts).take(np.argsort(series))
 
 
-def _checked(view: View, sheet: Sheet) -> Sheet:
+def _checked(view: View, collection: Collection) -> Collection:
     """Warn of values that a model on the logarithm cannot use."""
     is_log = has_only_logarithms(view.fitted.ensemble.members.recipes)
     if (
         is_log.any()
-        and (rows := sheet.where(lambda i, own: is_log[i] & (own.X <= 0).any(axis=1))).size
+        and (rows := collection.where(lambda i, own: is_log[i] & (own.X <= 0).any(axis=1))).size
     ):
         view.names.warn(
             rows,
             " is modelled by its logarithm, so values that are not positive count as missing. To "
             "use them, refit with log=False.",
         )
-    return sheet
+    return collection

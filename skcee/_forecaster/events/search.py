@@ -5,14 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.estimation import less_regression
-from skcee._forecaster.events import Events, Outliers, Shifts
-from skcee._forecaster.record import Record, of_series
-from skcee._forecaster.request import ROWS_A_DAY, Periods, Request
-from skcee._forecaster.robust import deviation, quantile, tamed
-from skcee._forecaster.shocks import find_shocks
-from skcee._forecaster.special_days import SpecialDays, Weeks, find_special_days
-from skcee._forecaster.statistics import (
+from skcee._forecaster.arrays.block import Block, of_series
+from skcee._forecaster.arrays.robust import deviation, quantile, tamed
+from skcee._forecaster.arrays.statistics import (
     count,
     differenced,
     left_aligned,
@@ -20,6 +15,11 @@ from skcee._forecaster.statistics import (
     mean,
     season_test,
 )
+from skcee._forecaster.events.effects import Events, Outliers, Shifts
+from skcee._forecaster.events.shocks import find_shocks
+from skcee._forecaster.events.special_days import SpecialDays, Weeks, find_special_days
+from skcee._forecaster.members.least_squares import less_regression
+from skcee._forecaster.request import ROWS_A_DAY, Periods, Request
 from skcee._signals.covariances import check_reach, observed_spans
 from skcee._stacks import concatenate, groups_of, one_row
 
@@ -30,8 +30,8 @@ _LOG_LEAD = 3.0  # In log L. Shocks to positive data more often multiply than ad
 _WALL_LEAD = 10.0  # In −2 log L. People keep the wall clock, so UTC must prove itself.
 
 
-class History(NamedTuple):
-    """Each series from its first observed value, at column ``starts`` of its record, on.
+class BothScales(NamedTuple):
+    """Each series from its first observed value, at column ``starts`` of its block, on.
 
     ``y`` is (2, B, T): the data and their logarithm, less their events. ``tested`` is that less a
     first estimate of the regressors' effects. A series that cannot have a logarithm repeats itself.
@@ -45,9 +45,9 @@ class History(NamedTuple):
     can_log: Array
 
     @classmethod
-    def of(cls, record: Record, events: Events, takes_zeros: bool = False) -> "History":
+    def of(cls, block: Block, events: Events, takes_zeros: bool = False) -> "BothScales":
         """With ``takes_zeros``, a few zeros do not rule the logarithm out."""
-        X = events.with_gaps(record).usable
+        X = events.with_gaps(block).usable
         starts = observed_spans(X)[0]
         x = left_aligned(X, starts)
         low, high = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
@@ -57,45 +57,45 @@ class History(NamedTuple):
             positive = np.where(x == 0, _ZERO_AS * quantile(x)[:, None], x)
         can_log = np.fmin.reduce(positive, axis=1) > 0
         y = np.stack([x, np.where(can_log[:, None], logarithm(positive), x)])
-        if (effects := events.effects(record)) is not None:
+        if (effects := events.effects(block)) is not None:
             y[0] -= left_aligned(effects[0], starts)
             y[1] = np.where(can_log[:, None], y[1] - left_aligned(effects[1], starts), y[0])
         columns = (starts[:, None] + np.arange(x.shape[1])).clip(0, X.shape[1] - 1)
-        inputs = record.regressors[np.arange(len(X))[:, None] % len(record.regressors), :, columns]
+        inputs = block.regressors[np.arange(len(X))[:, None] % len(block.regressors), :, columns]
         inputs = inputs.swapaxes(1, 2)
         tested = np.stack([less_regression(version, inputs) for version in y])
         return cls(x, y, tested, inputs, starts, can_log)
 
 
-def follows_wall_clock(record: Record, request: Request) -> Array:
+def follows_wall_clock(block: Block, request: Request) -> Array:
     """Tell for each series whether it has a day that keeps to the wall clock."""
-    never = np.zeros(len(record.X), bool)
+    never = np.zeros(len(block.X), bool)
     if request.is_plain or request.periods == () or not request.rows_a_zoned_day:
         return never
     day = np.full((len(never), 1), request.rows_a_zoned_day)
     (utc, _), (wall, pvalues) = (
         season_test(tamed(differenced(own.usable, 1)), day)
-        for own in (record, record.on_grid(~never, 0 * record.start)[0])
+        for own in (block, block.on_grid(~never, 0 * block.start)[0])
     )
     return ((wall > utc - _WALL_LEAD) & (pvalues < 1e-3))[:, 0]
 
 
-def find_events(record: Record, periods: list[Periods], request: Request) -> Events:
+def find_events(block: Block, periods: list[Periods], request: Request) -> Events:
     """Find restarts, then special days, and then shocks in what those leave."""
     events = Events()
     if not (request.finds_shocks or request.finds_days):
         return events
-    needed = request.samples_needed(int(record.n_varying.max()))
+    needed = request.samples_needed(int(block.n_varying.max()))
     if request.finds_shocks:
-        events = events._replace(shifts=_restarts(record, needed))
-    history = History.of(record, events, takes_zeros=True)
+        events = events._replace(shifts=_restarts(block, needed))
+    history = BothScales.of(block, events, takes_zeros=True)
     is_sparse = (history.x == 0).sum(axis=1) > _MOST_ZEROS * count(history.x)
     lags, cycles = _seasons_of(periods, request.calendar, observed_spans(history.x)[1])
     on_log = history.can_log & ~is_sparse & _suits_logarithm(history, lags)
-    if request.finds_days and record.calendar is not None:
-        events = _with_days(events, record, history, on_log)
+    if request.finds_days and block.calendar is not None:
+        events = _with_days(events, block, history, on_log)
         if events.days.series.size:
-            history = History.of(record, events, takes_zeros=True)
+            history = BothScales.of(block, events, takes_zeros=True)
     if not request.finds_shocks:
         return events
     # Zeros are no shocks where they are common, unless a season, such as a closed day, holds them.
@@ -104,7 +104,7 @@ def find_events(record: Record, periods: list[Periods], request: Request) -> Eve
     )
     wild, jumps = find_shocks(history.tested, on_log, np.where(is_searched, lags, -1), cycles)
 
-    origin = record.start + history.starts
+    origin = block.start + history.starts
     series, rows = np.nonzero(~np.isnan(wild))
     value, distance, is_log = history.x[series, rows], wild[series, rows], on_log[series]
     seen = (
@@ -121,7 +121,7 @@ def find_events(record: Record, periods: list[Periods], request: Request) -> Eve
     return events._replace(outliers=outliers, shifts=concatenate([events.shifts, shifts]))
 
 
-def _suits_logarithm(history: History, lags: Array) -> Array:
+def _suits_logarithm(history: BothScales, lags: Array) -> Array:
     """Tell whose noise is more even on the logarithm, by Laplace's likelihood of its changes."""
     changes = differenced(history.tested, 1)
     for lag, rows in groups_of(lags):
@@ -132,9 +132,9 @@ def _suits_logarithm(history: History, lags: Array) -> Array:
     return count(changes[0]) * (np.log(sizes[1]) + level - np.log(sizes[0])) < _LOG_LEAD
 
 
-def _restarts(record: Record, needed: int) -> Shifts:
+def _restarts(block: Block, needed: int) -> Shifts:
     """Find the runs of zeros, at either end, that the rest of a series cannot account for."""
-    X, found = record.usable, [Events().shifts]
+    X, found = block.usable, [Events().shifts]
     for series in np.flatnonzero((X == 0).any(axis=1) & ~(X < 0).any(axis=1)).tolist():
         times = np.flatnonzero(~np.isnan(X[series]))
         x, sales = X[series, times], np.flatnonzero(X[series, times])
@@ -157,16 +157,16 @@ def _restarts(record: Record, needed: int) -> Shifts:
         ):
             if is_found:
                 found.append(
-                    Shifts(*one_row(series, record.start[series] + times[row], effect, 0.0, True))
+                    Shifts(*one_row(series, block.start[series] + times[row], effect, 0.0, True))
                 )
     return concatenate(found)
 
 
-def _with_days(events: Events, record: Record, history: History, on_log: Array) -> Events:
-    assert record.calendar is not None
+def _with_days(events: Events, block: Block, history: BothScales, on_log: Array) -> Events:
+    assert block.calendar is not None
     days, weeks = [events.days], [events.weeks]
     for i, start in enumerate(history.starts.tolist()):
-        dates, hours = (of_series(field, [i])[0, start:] for field in record.calendar[:2])
+        dates, hours = (of_series(field, [i])[0, start:] for field in block.calendar[:2])
         found = find_special_days(history.tested[:, i, : len(dates)], on_log[i], dates, hours)
         if found is not None:
             days.append(SpecialDays(np.full(len(found[0]), i), *found[:2]))

@@ -1,0 +1,1 @@
+"""Stacks of series with gaps, and their statistics."""

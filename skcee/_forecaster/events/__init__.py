@@ -1,0 +1,1 @@
+"""Outliers, shifts and special days: finding them, and what they add."""

@@ -1,0 +1,1 @@
+"""The single models of which a forecast is a mix."""

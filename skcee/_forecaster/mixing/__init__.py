@@ -1,0 +1,1 @@
+"""From the members' errors to their weights, and from their beliefs to quantiles."""

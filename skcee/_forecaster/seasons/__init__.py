@@ -1,0 +1,1 @@
+"""Finding the seasons, and fitting the long ones."""

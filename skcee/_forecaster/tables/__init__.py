@@ -1,0 +1,1 @@
+"""Users' tables on their way to an ensemble, and back."""
