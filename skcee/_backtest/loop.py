@@ -2,8 +2,10 @@
 
 import time
 import warnings
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,13 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from skcee._backtest.windows import Windows, read_windows
 from skcee._base.estimator import normal_quantile
+from skcee._base.parameters import check_workers
 from skcee._base.stationary import StationaryEstimator
-from skcee._common import Array, check_count, warn
+from skcee._common import Array, check_count, check_size, warn
 from skcee._forecaster.estimator import CovarianceExtensionForecaster
+from skcee._forecaster.request import forecast_request
+from skcee._forecaster.tables import passes
+from skcee._forecaster.tables.training import fit_collection
 
 
 def backtest(
@@ -33,7 +39,7 @@ def backtest(
     Parameters
     ----------
     estimator : forecaster or filter
-        It is cloned. Its ``verbose`` shows progress.
+        It is left as it was. Its ``verbose`` shows progress.
     X : array-like, or long table
         Regressors take their real future values. In a long table each series counts back from its
         own last row, and one that is too short for the windows is left out, with a warning.
@@ -76,60 +82,91 @@ def backtest(
         raise ValueError(f"refit must be True or False; got {refit!r}.")
     normal_quantile(coverage)
     held_out = steps + stride * (n_windows - 1)
-    data = read_windows(estimator, X, held_out)
-    stops = data.observed.shape[1] - held_out + stride * np.arange(n_windows)
+    windows = read_windows(estimator, X, held_out)
+    backs = held_out - stride * np.arange(n_windows)
 
-    run = partial(_run, estimator, data, steps=steps, coverage=coverage)
-    runs = np.split(stops, n_windows) if refit else [stops]
-    found, messages = zip(*Parallel(n_jobs)(delayed(run)(own) for own in runs))
-    for message, category in dict.fromkeys(pair for own in messages for pair in own):
+    run = partial(_run, estimator, windows, steps=steps, coverage=coverage)
+    runs = np.split(backs, n_windows) if refit else [backs]
+    found, messages = zip(*Parallel(n_jobs)(delayed(run)(origins) for origins in runs))
+    for message, category in dict.fromkeys(pair for caught in messages for pair in caught):
         warn(message, category)
-    return _table(data, stops, np.concatenate(found, axis=2))
+    return _table(windows, backs, steps, [window for results in found for window in results])
+
+
+class _Window(NamedTuple):
+    """The forecasts from one origin, each (series, steps), and each series' scale."""
+
+    forecast: Array
+    lower: Array
+    upper: Array
+    scale: Array
 
 
 def _run(
-    estimator: Any, data: Windows, stops: Array, *, steps: int, coverage: float
-) -> tuple[Array, list[tuple[str, Any]]]:
-    """Fit at the first origin and update to the others. Warnings are handed back to the caller.
-
-    The result is (forecast, lower, upper, scale), each with a series, an origin and a step.
-    """
-    found = np.empty((4, len(data.observed), len(stops), steps))
+    estimator: Any, windows: Windows, backs: Array, *, steps: int, coverage: float
+) -> tuple[list[_Window], list[tuple[str, Any]]]:
+    """Fit at the first origin and update to the others. Warnings are handed back to the caller."""
+    is_filter = isinstance(estimator, StationaryEstimator)
+    roll = _roll_filter if is_filter else _roll_forecaster
+    began, found = time.perf_counter(), []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        began, model = time.perf_counter(), clone(estimator).fit(data.rows(0, stops[0]))
-        if isinstance(model, CovarianceExtensionForecaster):
-            scale = model.summary()["mase_scale"].to_numpy()
-        else:
-            scale = np.nanmean(np.abs(np.diff(data.observed[:, : stops[0]])), axis=1)
-        found[3] = np.where(scale > 0, scale, 1)[:, None, None]
-        for k, stop in enumerate(stops.tolist()):
-            if k:
-                model.update(data.rows(stops[k - 1], stop))
-            future, is_known = data.future(stop, stop + steps)
-            bounds = model.forecast_interval(steps, coverage=coverage, **future)
-            for i, result in enumerate((model.forecast(steps, **future), *bounds)):
-                found[i, :, k] = np.where(is_known, data.stacked(result, steps), np.nan)
+        for back, window in zip(backs, roll(estimator, windows, backs.tolist(), steps, coverage)):
+            found.append(window)
             if getattr(estimator, "verbose", 0):
-                left, elapsed = data.observed.shape[1] - stop, time.perf_counter() - began
-                print(f"[skcee] backtest: {left} rows before the end, {elapsed:.1f} s", flush=True)
-    return found, [(str(own.message), own.category) for own in caught]
+                elapsed = time.perf_counter() - began
+                print(f"[skcee] backtest: {back} rows before the end, {elapsed:.1f} s", flush=True)
+    return found, [(str(warning.message), warning.category) for warning in caught]
 
 
-def _table(data: Windows, stops: Array, found: Array) -> pd.DataFrame:
-    series, window, step = np.indices(found.shape[1:]).reshape(3, -1)
-    forecast, lower, upper, scale = found.reshape(4, -1)
-    observed = data.observed[series, stops[window] + step]
+def _roll_forecaster(
+    estimator: Any, windows: Windows, backs: list[int], steps: int, coverage: float
+) -> Iterator[_Window]:
+    request, score = forecast_request(estimator), normal_quantile(coverage)
+    check_workers(estimator)
+    past = windows.before(backs[0])
+    model = fit_collection(past, request, estimator.n_jobs, estimator.verbose, True)
+    windows = windows._replace(data=windows.data._replace(catalog=past.catalog))
+    for earlier, back in pairwise([backs[0], *backs]):
+        if earlier > back:
+            model = passes.advanced(model, windows.rows(earlier, earlier - back))
+        rows = windows.rows(back, steps)
+        by_part = passes.forecast_of(model, rows, [0.0, -score, score])
+        forecast, lower, upper = (rows.gathered(list(parts)) for parts in zip(*by_part))
+        yield _Window(forecast, lower, upper, model.facts.scale)
+
+
+def _roll_filter(
+    estimator: Any, windows: Windows, backs: list[int], steps: int, coverage: float
+) -> Iterator[_Window]:
+    length = check_size(int(windows.ends.max()), "The longest series", 1, len(windows.ends))
+    table = pd.DataFrame(windows.values(length, length).T, columns=windows.names)
+    model = clone(estimator).fit(table[: -backs[0]])
+    scale = table[: -backs[0]].diff().abs().mean().to_numpy()
+    for earlier, back in pairwise([backs[0], *backs]):
+        if earlier > back:
+            model.update(table[-earlier:-back])
+        mean, std = (values.to_numpy().T for values in model.forecast(steps, return_std=True))
+        reach = normal_quantile(coverage) * std
+        yield _Window(mean, mean - reach, mean + reach, np.where(scale > 0, scale, 1))
+
+
+def _table(windows: Windows, backs: Array, steps: int, found: list[_Window]) -> pd.DataFrame:
+    series, window, step = np.indices((len(windows.ends), len(backs), steps)).reshape(3, -1)
+    stacked = _Window(*map(np.array, zip(*found)))
+    observed = windows.values(backs[0], backs[0])[series, backs[0] - backs[window] + step]
+    forecast = stacked.forecast[window, series, step]
+    first, labels = windows.ends[series] - backs[window], windows.data.catalog.row_labels
     return pd.DataFrame(
         {
-            "series": data.names.to_flat_index()[series],
-            "origin": data.labels(series, stops[window] - 1).to_flat_index(),
-            "time": data.labels(series, stops[window] + step).to_flat_index(),
+            "series": windows.names[series],
+            "origin": labels(series, first - 1).to_flat_index(),
+            "time": labels(series, first + step).to_flat_index(),
             "step": step + 1,
             "observed": observed,
             "forecast": forecast,
-            "lower": lower,
-            "upper": upper,
-            "scaled_error": np.abs(observed - forecast) / scale,
+            "lower": stacked.lower[window, series, step],
+            "upper": stacked.upper[window, series, step],
+            "scaled_error": np.abs(observed - forecast) / stacked.scale[window, series],
         }
     )

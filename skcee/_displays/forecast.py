@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
+from skcee._base.estimator import normal_quantile
 from skcee._common import check_count, public
 from skcee._displays.base import Display, find_column
 from skcee._labels.timeline import comparable
@@ -97,8 +99,8 @@ class ForecastDisplay(Display):
             X, estimator = estimator._training_table(), estimator.forecaster_
         position = find_column(estimator, column, "forecast")
         given = {} if future is None else {"future": future}
-        bounds = estimator.forecast_interval(steps, X, coverage=coverage, **given)
-        results = estimator.forecast(steps, X, **given), *bounds
+        tail = float(ndtr(-normal_quantile(coverage)))
+        results = estimator.forecast_quantiles(steps, [0.5, tail, 1 - tail], X, **given)
         forecast, lower, upper = (estimator._one_series(own, position) for own in results)
         is_dated = not isinstance(results[0], np.ndarray) and forecast.index.name != "steps_ahead"
 

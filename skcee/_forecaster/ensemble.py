@@ -130,6 +130,11 @@ class Ensemble(NamedTuple):
         )
 
     @property
+    def n_series(self) -> int:
+        """Each has one member or more."""
+        return len(self.periods)
+
+    @property
     def needs_calendar(self) -> bool:
         """Whether results depend on the dates of the rows."""
         return bool(self.events.days.series.size or self.origin.on_wall.any())

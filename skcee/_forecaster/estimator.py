@@ -11,19 +11,19 @@ from skcee._base.parameters import check_workers
 from skcee._common import Array, check_size, public
 from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.format import decode_fitted, encode_fitted
-from skcee._forecaster.reports import (
+from skcee._forecaster.request import forecast_request
+from skcee._forecaster.tables import passes
+from skcee._forecaster.tables.fitted import Fitted
+from skcee._forecaster.tables.long import LongReader
+from skcee._forecaster.tables.reports import (
     event_table,
     fitted_attributes,
     marks,
     member_table,
     summary_table,
 )
-from skcee._forecaster.request import forecast_request
-from skcee._forecaster.tables import passes
-from skcee._forecaster.tables.collection import Fitted, series_columns
-from skcee._forecaster.tables.long import LongView
 from skcee._forecaster.tables.training import train
-from skcee._forecaster.tables.wide import WideView
+from skcee._forecaster.tables.wide import WideReader
 
 
 @public
@@ -158,7 +158,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         whose numerator includes the seasonal zero. ``is_anchor`` marks the straight trend. 2-D
         ``X`` adds the column ``series``.
         """
-        return member_table(self._model, self._view.names)
+        return member_table(self._model, self._reader.catalog.names)
 
     @property
     def events_(self) -> pd.DataFrame:
@@ -168,7 +168,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         its mean ``effect`` in the data's units. A special day starts and ends where it first and
         last fell. 2-D ``X`` adds the column ``series``.
         """
-        return event_table(self._fitted.model.events, self._view.names)
+        return event_table(self._fitted.model.events, self._reader.catalog.names)
 
     def forecast(self, steps: int, X: ArrayLike | None = None, *, future: Any = None) -> Any:
         """Forecast the values after ``X``, or after the training data and any updates.
@@ -274,7 +274,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> print(errors["1970":].std().round(1))
         0.3
         """
-        return passes.predict(self._view, X, [0.0])[0]
+        return passes.predict(self._reader, X, [0.0])[0]
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
         """Return minus the MASE of forecasting ``X`` from the end of the data seen.
@@ -301,7 +301,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> round(CovarianceExtensionForecaster().fit(x[:-24]).score(x[-24:]), 1)
         -0.2
         """
-        return passes.score(self._view, X)
+        return passes.score(self._reader, X)
 
     def update(self, X: ArrayLike) -> Self:
         """Move the forecast origin past new rows, with no refit. A failure changes nothing.
@@ -325,7 +325,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> print(model.forecast(1).index[0].date())
         2001-01-01
         """
-        self._trained = passes.update(self._view, X)
+        self._trained = passes.update(self._reader, X)
         return self
 
     def summary(self) -> pd.DataFrame:
@@ -347,8 +347,8 @@ class CovarianceExtensionForecaster(SeriesEstimator):
              period  n_observed  converged
         co2      12         521       True
         """
-        view, layout = self._view, self._fitted.labels.layout
-        index = layout.series_index(1) if view.names.is_1d else view.names.labels.copy()
+        names, layout = self._reader.catalog.names, self._fitted.labels.layout
+        index = layout.series_index(1) if names.is_1d else names.labels.copy()
         return summary_table(self._model, index)
 
     @property
@@ -356,21 +356,21 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         return self._fitted.model.ensemble
 
     @property
-    def _view(self) -> WideView | LongView:
-        return (WideView if self._fitted.model.long is None else LongView)(self)
+    def _reader(self) -> WideReader | LongReader:
+        return (WideReader if self._fitted.model.long is None else LongReader)(self)
 
     @property
     def _series_columns(self) -> list[int]:
-        return series_columns(self._fitted.model.regressor_columns, self.n_features_in_)
+        return self._reader.catalog.columns
 
     @property
     def _series_names(self) -> list[Any]:
-        return self._view.names.labels.tolist()
+        return self._reader.catalog.names.labels.tolist()
 
     def _one_series(self, data: Any, position: int, is_input: bool = False) -> pd.Series:
         if self._fitted.model.long is None:
             return super()._one_series(data, position, is_input)
-        return LongView(self).one_series(data, position, is_input)
+        return LongReader(self).one_series(data, position, is_input)
 
     def _marks(self, position: int, index: pd.Index) -> pd.Series:
         return marks(self._model, self._fitted.model.events, position, index)
@@ -379,19 +379,17 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         return forecast_request(self).samples_needed(n_regressors)
 
     def _innovations(self, X: ArrayLike, position: int) -> Array:
-        return passes.innovations(self._view, X, position)
+        return passes.innovations(self._reader, X, position)
 
     def _ahead(self, steps: int, X: Any, future: Any, scores: list[float]) -> list[Any]:
-        steps = check_size(steps, "steps", 1, len(self._model.periods))
-        check_size(steps * len(scores), "steps times the quantiles", 1, len(self._model.periods))
-        return passes.forecast(self._view, steps, X, future, scores)
+        steps = check_size(steps, "steps", 1, self._model.n_series)
+        check_size(steps * len(scores), "steps times the quantiles", 1, self._model.n_series)
+        return passes.forecast(self._reader, steps, X, future, scores)
 
     def _describe(self, trained: Trained) -> dict[str, Any]:
         fitted, layout = trained.model, trained.labels.layout
-        n_ids = 1 if fitted.long is None else len(fitted.long.ids)
-        n_features = len(fitted.ensemble.periods) // n_ids + len(fitted.regressor_columns)
         attributes = fitted_attributes(fitted.ensemble, layout.is_1d and fitted.long is None)
-        return {**attributes, "n_features_in_": n_features}
+        return {**attributes, "n_features_in_": fitted.n_columns}
 
     def _encode(self, model: Fitted, strict: bool) -> dict[str, Any]:
         return encode_fitted(model, strict)

@@ -11,10 +11,11 @@ from skcee._forecaster.events.calendar_rules import N_CODES
 from skcee._forecaster.events.effects import Events
 from skcee._forecaster.members.model import Members, Recipes, unstarted_groups
 from skcee._forecaster.mixing.counts import Counts
-from skcee._forecaster.reports import EVENT_COLUMNS
 from skcee._forecaster.request import Settings
 from skcee._forecaster.seasons.harmonics import Harmonics
-from skcee._forecaster.tables.collection import Fitted, LongLayout
+from skcee._forecaster.tables.catalog import LongLayout
+from skcee._forecaster.tables.fitted import Fitted
+from skcee._forecaster.tables.reports import EVENT_COLUMNS
 from skcee._labels.grids import Grids
 from skcee._labels.long import LongForm
 from skcee._realization.filter import ShapingFilter

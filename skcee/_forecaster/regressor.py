@@ -16,7 +16,7 @@ from skcee._forecaster.estimator import CovarianceExtensionForecaster
 from skcee._forecaster.request import forecast_request
 from skcee._forecaster.tables.pairs import Pairs, join_pairs, read_features, times_of
 from skcee._forecaster.tables.training import train
-from skcee._forecaster.tables.wide import WideView
+from skcee._forecaster.tables.wide import WideReader, collect
 from skcee._labels.columns import feature_names, header
 from skcee._labels.tables import Layout, Table
 from skcee._labels.timeline import Labels, Timeline
@@ -178,20 +178,20 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
 
     def _quantiles(self, X: Any, scores: list[float]) -> Array:
         forecaster, pairs = self._fitted.model
-        features, view = read_features(X), WideView(forecaster)
+        features, reader = read_features(X), WideReader(forecaster)
         validate_data(
             self, header(features.layout, features.n_series), reset=False, skip_check_array=True
         )
-        times, inputs = times_of(features, pairs, view.now), features.series
+        times, inputs = times_of(features, pairs, reader.now), features.series
         if (missing := np.argwhere(np.isnan(inputs))).size:
             warn(
                 f"{features.layout.subject(missing[0, 0])} has no value at "
                 f"{features.row_name(missing[0, 1])}, so it keeps its last one. Fill it in."
             )
-            inputs = carried_forward(inputs, view.fitted.ensemble.regressor_means[0])
-        found, is_ahead = np.empty((len(scores), len(times))), times >= view.now
+            inputs = carried_forward(inputs, reader.fitted.ensemble.regressor_means[0])
+        found, is_ahead = np.empty((len(scores), len(times))), times >= reader.now
         if is_ahead.any():
-            steps = times[is_ahead] - view.now
+            steps = times[is_ahead] - reader.now
             count = check_size(int(steps.max()) + 1, "The horizon", 1, len(pairs.values))
             future = np.zeros((count, len(inputs)))  # A row's regressors bear on that row alone.
             future[steps] = inputs.T[is_ahead]
@@ -199,7 +199,9 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
             found[:, is_ahead] = np.reshape(ahead, (len(scores), -1))[:, steps]
         if not is_ahead.all():
             seen = times[~is_ahead]
-            found[:, ~is_ahead] = _one_step(view, pairs.values, seen, inputs[:, ~is_ahead], scores)
+            found[:, ~is_ahead] = _one_step(
+                reader, pairs.values, seen, inputs[:, ~is_ahead], scores
+            )
         return found
 
     def _training_table(self) -> Any:
@@ -258,10 +260,11 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
 _NO_LABELS = Labels(Layout(True, None), Timeline(), None)  # The forecaster keeps those of y.
 
 
-def _one_step(view: WideView, values: Array, times: Array, inputs: Array, scores: Any) -> Array:
+def _one_step(reader: WideReader, values: Array, times: Array, inputs: Array, scores: Any) -> Array:
     """Predict training rows from the real ones before them, with other regressors of their own."""
-    past = Table(values[:, : times.max() + 1], view.labels.layout, None)
-    ((_, block),) = view.collection(past, 0).parts
+    past = Table(values[:, : times.max() + 1], reader.labels.layout, None)
+    model = reader.fitted.ensemble
+    block = collect(reader.catalog, past, 0).dated(model.needs_calendar).parts[0].block
     regressors = block.regressors.copy()
     regressors[0][:, times] = inputs
-    return np.array(view.fitted.ensemble.predict(block, scores, regressors))[:, 0, times]
+    return np.array(model.predict(block, scores, regressors))[:, 0, times]

@@ -46,6 +46,15 @@ class Grids(NamedTuple):
             )
         return cls(timelines, grid, offsets[firsts]), offsets - offsets[firsts][long.id_codes]
 
+    @classmethod
+    def ending_at(cls, timeline: Timeline, n_rows: int) -> "Grids":
+        """Return the grid of one id, whose timeline stands at the last of its rows."""
+        return cls([timeline], np.zeros(1, int), np.array([1 - n_rows]))
+
+    def take(self, ids: Array) -> "Grids":
+        """Return the grids of some ids."""
+        return self._replace(grid=self.grid[ids], first=self.first[ids])
+
     def times_of(self, long: LongTable, ids: Array) -> Array:
         """Return the time of each sorted row of a new table, whose ids are those at ``ids``."""
         owners, times = ids[long.id_codes], np.empty(len(long.id_codes), int)

@@ -10,7 +10,7 @@ import pandas as pd
 from skcee._common import Array
 from skcee._labels.clocks import TIME_INDEXES
 from skcee._labels.rows import PARTS_OF_A_DATE, as_times, text_as_times
-from skcee._labels.tables import Table, read_table
+from skcee._labels.tables import Layout, Table, read_table
 from skcee._labels.timeline import comparable, is_ordered
 
 ID, TIME = "unique_id", "ds"
@@ -28,14 +28,14 @@ class LongForm(NamedTuple):
     time_place: int
     time_like: Any
 
-    def build(self, ids: pd.Index, times: pd.Index, values: Array, table: Table) -> Any:
-        """Return a table of this form, with ``values`` (columns, rows) named as ``table``'s."""
+    def build(self, ids: pd.Index, times: pd.Index, values: Array, layout: Layout) -> Any:
+        """Return a table of this form, with ``values`` (columns, rows) named as in ``layout``."""
         times = self.as_written(times)
         if self.library == "index":
             levels = [ids.get_level_values(i) for i in range(ids.nlevels)]
             levels.insert(self.time_place, times)
-            return table.layout.wrap(values, pd.MultiIndex.from_arrays(levels, names=self.keys))
-        columns = dict(zip(table.layout.columns or [], values))
+            return layout.wrap(values, pd.MultiIndex.from_arrays(levels, names=self.keys))
+        columns = dict(zip(layout.columns or [], values))
         if self.library == "pandas":
             return pd.DataFrame({ID: ids, TIME: times, **columns})
         polars = importlib.import_module("polars")
@@ -84,6 +84,17 @@ class LongTable(NamedTuple):
     time_codes: Array
     order: Array
     table: Table
+
+    @property
+    def firsts(self) -> Array:
+        """The first sorted row of each id that has any."""
+        return np.flatnonzero(np.diff(self.id_codes, prepend=-1))
+
+    def take(self, rows: Array) -> "LongTable":
+        """Return some of the sorted rows."""
+        return self._replace(
+            id_codes=self.id_codes[rows], time_codes=self.time_codes[rows], order=self.order[rows]
+        )
 
     def name(self, id_code: int) -> str:
         """Name an id, for a message."""

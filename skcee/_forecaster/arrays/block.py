@@ -1,4 +1,4 @@
-"""Rows of data as the forecaster sees them, and the wall clock that some seasons follow."""
+"""Series of like length in one array, and the wall clock that some seasons follow."""
 
 from typing import Any, NamedTuple
 
@@ -26,6 +26,13 @@ class Block(NamedTuple):
     lengths: Array
     calendar: Calendar | None = None
     is_placed: bool = True
+
+    @classmethod
+    def blank(cls, regressors: Array, now: Array) -> "Block":
+        """Return the rows of a forecast, which hold only regressors."""
+        steps = regressors.shape[2]
+        X = np.broadcast_to(np.nan, (len(now), steps))
+        return cls(X, regressors, now, np.full(len(now), steps))
 
     @property
     def n_series(self) -> int:
@@ -67,6 +74,18 @@ class Block(NamedTuple):
         calendar = self.calendar and Calendar(*(field[:, rows] for field in self.calendar))
         data = self.X[:, rows], self.regressors[:, :, rows]
         return Block(*data, self.start + first, lengths.clip(0), calendar, self.is_placed)
+
+    def window(self, first: Array, stop: Array) -> "Block":
+        """Return each series from its time in ``first`` to that in ``stop``, with no calendar."""
+        lengths, offsets = stop - first, first - self.start
+        shared = slice(None if np.ptp(offsets) or np.ptp(lengths) else 1)
+        steps = np.arange(lengths.max())
+        columns = offsets[shared, None] + steps
+        is_inside = (columns >= 0) & (columns < self.n_rows) & (steps < lengths[shared, None])
+        columns = columns.clip(0, self.n_rows - 1)
+        X = np.where(is_inside, np.take_along_axis(self.X, columns, 1), np.nan)
+        regressors = np.take_along_axis(self.regressors, columns[:, None], 2)
+        return Block(X, np.where(is_inside[:, None], regressors, np.nan), first, lengths)
 
     def on_grid(
         self, on_wall: Array, lead: Array, follows: bool = False

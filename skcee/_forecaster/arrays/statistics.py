@@ -13,6 +13,11 @@ def count(x: Array) -> Array:
     return x.shape[-1] - np.isnan(x).sum(axis=-1)
 
 
+def is_constant(x: Array) -> Array:
+    """Tell whether each row has one value only."""
+    return np.fmin.reduce(x, axis=-1) == np.fmax.reduce(x, axis=-1)
+
+
 def zero_filled(x: Array) -> Array:
     """Return ``x`` with zeros for NaN."""
     return np.where(np.isnan(x), 0, x)

@@ -79,6 +79,11 @@ class Members(NamedTuple):
     n_parameters: Array
     weight: Array
 
+    @property
+    def are_left_out(self) -> Array:
+        """For each series and regressor, whether no member could use it."""
+        return np.logical_and.reduceat(np.isnan(self.coef), self.recipes.firsts)
+
     def known_part(self, times: Array, regressors: Array) -> Array:
         """Return y less x and the events. ``regressors`` is (B or 1, R, T)."""
         known = self.level[:, None] + self.drift[:, None] * self.recipes.trend(times)

@@ -13,7 +13,7 @@ from skcee._labels.tables import Layout, read_table
 from skcee._labels.timeline import Timeline
 
 
-def regressor_columns(regressors: Any, layout: Layout, n_columns: int) -> list[int]:
+def regressor_columns(regressors: Any, layout: Layout, n_columns: int) -> tuple[int, ...]:
     """Find each regressor by its label, or else by its position."""
     names = layout.columns or []
     if isinstance(regressors, str | numbers.Integral):
@@ -42,14 +42,19 @@ def regressor_columns(regressors: Any, layout: Layout, n_columns: int) -> list[i
         raise ValueError(f"regressors names a column twice: {list(regressors)}. Give each once.")
     if len(positions) == n_columns:
         raise ValueError("Every column of X is a regressor. Add the series that they explain.")
-    return positions
+    return tuple(positions)
+
+
+def refuse_needless(future: Any) -> None:
+    """Refuse any ``future`` for a model with no regressors."""
+    if future is not None:
+        raise ValueError("future was given, but the model has no regressors. Leave it out.")
 
 
 def read_future(future: Any, steps: int, wanted: Layout, count: int, timeline: Timeline) -> Array:
     """Return the next ``steps`` rows of ``count`` regressors, a regressor a row."""
     if not count:
-        if future is not None:
-            raise ValueError("future was given, but the model has no regressors. Leave it out.")
+        refuse_needless(future)
         return np.zeros((0, steps))
     names = wanted.columns
     called = f"the regressors {names}" if names else f"the {count} regressor(s)"

@@ -1,6 +1,7 @@
-"""Long tables, in which each series has its own regressors, start and end."""
+"""Long tables, in which each series has its own regressors, start, end and step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,76 +10,61 @@ import pandas as pd
 from skcee._base.estimator import SeriesEstimator, Trained
 from skcee._common import Array, check_size
 from skcee._forecaster.arrays.block import Block
-from skcee._forecaster.tables.collection import (
-    Collection,
-    Fitted,
-    LongLayout,
-    Names,
-    blank,
-    series_columns,
-)
-from skcee._labels.columns import check_columns
+from skcee._forecaster.tables.catalog import Catalog, LongLayout
+from skcee._forecaster.tables.collection import Collection, Part
+from skcee._forecaster.tables.fitted import Fitted
+from skcee._forecaster.tables.inputs import refuse_needless, regressor_columns
+from skcee._labels.columns import check_columns, feature_names, warn_if_target_differs
 from skcee._labels.grids import Grids
 from skcee._labels.long import LongTable, read_long
-from skcee._labels.tables import Layout, Table
+from skcee._labels.timeline import Labels, Timeline
 
 
-def long_names(ids: pd.Index, layout: Layout, own: list[int]) -> Names:
-    """Name each series by its id, and by its column too if there are several."""
-    if len(own) == 1:
-        return Names(ids, "Series")
-    columns = layout.select(own).columns or []
-    pairs = [(label, column) for label in ids.tolist() for column in columns]
-    return Names(pd.Index(pairs, tupleize_cols=False), "Series")
+def collect_training(long: LongTable, y: Any, regressors: Any) -> Collection:
+    """Find each series' step, and lay the series out in time."""
+    table = long.table
+    warn_if_target_differs(table, y)
+    inputs = regressor_columns(regressors, table.layout, table.n_series)
+    grids, times = Grids.of(long)
+    labels = Labels(table.layout, Timeline(), feature_names(table.layout))
+    catalog = Catalog(labels, table.n_series, inputs, grids, LongLayout(long.form, long.ids, grids))
+    return _collect(catalog, long, np.arange(len(long.ids)), times, times[long.firsts])
 
 
-def long_collection(
-    long: LongTable,
-    regressors: tuple[int, ...],
-    grids: Grids,
-    ids: Array,
-    times: Array,
-    starts: Array | None,
-    with_calendar: bool,
+def _collect(
+    catalog: Catalog, long: LongTable, ids: Array, times: Array, starts: Array
 ) -> Collection:
-    """Lay each series out in time, from its first row or from its entry in ``starts``.
+    """Lay each id's rows out from its time in ``starts``, with gaps for the missing dates.
 
-    ``ids`` are the places of the table's ids among the fit's, and ``times`` those of its rows.
+    ``ids`` are the places of the table's ids in the catalog, and ``times`` those of its rows.
     """
-    table, firsts = long.table, np.flatnonzero(np.diff(long.id_codes, prepend=-1))
-    own = series_columns(regressors, table.n_series)
-    starts = times[firsts] if starts is None else starts
-    lengths = np.maximum.reduceat(times, firsts) + 1 - starts
+    table, width = long.table, len(catalog.columns)
+    lengths = np.maximum.reduceat(times, long.firsts) + 1 - starts
     check_size(int(lengths.sum()), "The number of rows, with the missing dates,", 1, table.n_series)
     parts, cells = [], []
-    for members, rows in _buckets(long.id_codes, grids.grid[ids], lengths):
+    for bucket, rows in _buckets(long.id_codes, catalog.grids.grid[ids], lengths):
         owners = long.id_codes[rows]
-        places = np.searchsorted(members, owners), times[rows] - starts[owners]
-        values = np.full((len(members), table.n_series, lengths[members].max()), np.nan)
-        values[places[0], :, places[1]] = table.series[:, long.order[rows]].T
-        each = np.arange(len(members)).repeat(len(own))
-        X = values[:, own].reshape(len(each), -1)
+        places, columns = np.searchsorted(bucket, owners), times[rows] - starts[owners]
+        values = np.full((len(bucket), table.n_series, lengths[bucket].max()), np.nan)
+        values[places, :, columns] = table.series[:, long.order[rows]].T
         block = Block(
-            X, values[:, list(regressors)][each], starts[members][each], lengths[members][each]
+            X=values[:, catalog.columns].reshape(len(bucket) * width, -1),
+            regressors=values[:, list(catalog.regressors)].repeat(width, axis=0),
+            start=starts[bucket].repeat(width),
+            lengths=lengths[bucket].repeat(width),
         )
-        if with_calendar:
-            block = block._replace(calendar=grids.calendar(ids[members][each], block.times))
-        parts.append(((ids[members, None] * len(own) + np.arange(len(own))).ravel(), block))
-        cells.append((long.order[rows], *places))
+        parts.append(Part((ids[bucket, None] * width + np.arange(width)).ravel(), block))
+        cells.append((long.order[rows], places, columns))
 
     def wrap(found: list[Array]) -> Any:
-        values, back = np.empty((len(own), table.n_rows)), np.argsort(long.order)
-        for result, (given, owners, columns) in zip(found, cells):
-            values[:, given] = result.reshape(-1, len(own), result.shape[1])[owners, :, columns].T
+        values, back = np.empty((width, table.n_rows)), np.argsort(long.order)
+        for result, (given, places, columns) in zip(found, cells):
+            values[:, given] = result.reshape(-1, width, result.shape[1])[places, :, columns].T
         keys = long.ids[long.id_codes[back]], long.times[long.time_codes[back]]
-        result = long.form.build(*keys, values, _forecast_columns(table, own))
+        result = long.form.build(*keys, values, catalog.result_layout)
         return result if table.rows is None else result.set_axis(table.rows)
 
-    return Collection(parts, wrap)
-
-
-def _forecast_columns(table: Table, own: list[int]) -> Table:
-    return table if table.layout.is_1d else table._replace(layout=table.layout.select(own))
+    return Collection(catalog, parts, wrap)
 
 
 def _buckets(id_codes: Array, grid: Array, lengths: Array) -> Iterator[tuple[Array, Array]]:
@@ -88,27 +74,24 @@ def _buckets(id_codes: Array, grid: Array, lengths: Array) -> Iterator[tuple[Arr
         yield np.flatnonzero(keys == key), np.flatnonzero(keys[id_codes] == key)
 
 
-class LongView:
-    """Reads a fitted forecaster's new rows, and says where its forecasts belong."""
+class LongReader:
+    """Turns a fitted forecaster's new rows, and the rows of its forecasts, into collections."""
 
     def __init__(self, estimator: SeriesEstimator) -> None:
         self.estimator, (fitted, self.labels) = estimator, estimator._fitted
         self.fitted: Fitted = fitted
         self.layout: LongLayout = fitted.long
-        self.own_columns = series_columns(fitted.regressor_columns, estimator.n_features_in_)
-        self.now = fitted.ensemble.origin.now[:: len(self.own_columns)]
-        self.form, self.table = self.layout.form, Table(np.zeros((0, 0)), self.labels.layout, None)
+        self.catalog: Catalog = fitted.catalog(self.labels)
 
-    @property
-    def names(self) -> Names:
-        """What the series are called."""
-        return long_names(self.layout.ids, self.labels.layout, self.own_columns)
-
-    def own(self, X: Any) -> Collection:
+    def standalone(self, X: Any) -> Collection:
         """Read rows that stand on their own; a forecast then follows them, in their form."""
         long, ids, times = self._read(X)
-        self.form, self.table = long.form, long.table
-        return self._sheet(long, ids, times, None)
+        catalog = replace(
+            self.catalog,
+            labels=self.labels._replace(layout=long.table.layout),
+            long=self.layout._replace(form=long.form),
+        )
+        return _collect(catalog, long, ids, times, times[long.firsts])
 
     def following(self, X: Any) -> tuple[Collection, Trained]:
         """Read the rows that come next. Dates that they skip are gaps."""
@@ -117,57 +100,50 @@ class LongView:
     def later(self, X: Any) -> Collection:
         """Read rows that come after those seen, with gaps for any rows between."""
         long, ids, times = self._read(X)
-        if (is_seen := times < self.now[ids[long.id_codes]]).any():
-            row = int(is_seen.argmax())
-            own = ids[long.id_codes[[row]]]
+        now = self.fitted.ensemble.origin.now[ids * len(self.catalog.columns)]
+        if (seen := np.flatnonzero(times[long.firsts] < now)[:1]).size:
+            start = long.times[long.time_codes[long.firsts[seen[0]]]]
+            end = self.layout.grids.labels(ids[seen], now[seen] - 1)[0]
             raise ValueError(
-                f"The rows of {long.name(long.id_codes[row])} start at "
-                f"{long.times[long.time_codes[row]]} and so overlap the data already seen, which "
-                f"end at {self.layout.grids.labels(own, self.now[own] - 1)[0]}. Pass only "
-                "later rows."
+                f"The rows of {long.name(seen[0])} start at {start} and so overlap the data "
+                f"already seen, which end at {end}. Pass only later rows."
             )
-        return self._sheet(long, ids, times, self.now[ids])
+        return _collect(self.catalog, long, ids, times, now)
 
-    def ahead(
-        self, collection: Collection | None, now: Array, steps: int, future: Any
-    ) -> Collection:
-        """Return the rows of a forecast, after those seen or after a collection of its own."""
-        width, grids = len(self.own_columns), self.layout.grids
-        series = np.arange(len(now)) if collection is None else np.sort(collection.series)
-        ids, times = series[::width] // width, now[::width, None] + np.arange(steps)
-        inputs = self._future(future, ids, times)
-        calendar = None
-        if self.fitted.ensemble.needs_calendar:
-            calendar = grids.calendar(ids.repeat(width), times.repeat(width, axis=0))
-        keys = self.layout.ids[ids.repeat(steps)], grids.labels(ids.repeat(steps), times.ravel())
-        table = _forecast_columns(self.table, self.own_columns)
+    def ahead(self, after: Collection | None, now: Array, steps: int, future: Any) -> Collection:
+        """Return the rows of a forecast, after those seen or after standalone ones."""
+        catalog = self.catalog if after is None else after.catalog
+        series = np.arange(len(now)) if after is None else np.sort(after.series)
+        width, form = len(catalog.columns), (catalog.long or self.layout).form
+        ids, times = catalog.ids_of(series[::width]), now[::width, None] + np.arange(steps)
+        block = Block.blank(self._future(future, ids, times).repeat(width, axis=0), now)
+        owners = ids.repeat(steps)
+        keys = self.layout.ids[owners], catalog.grids.labels(owners, times.ravel())
 
         def wrap(found: list[Array]) -> Any:
             values = found[0].reshape(-1, width, steps).swapaxes(0, 1).reshape(width, -1)
-            return self.form.build(*keys, values, table)
+            return form.build(*keys, values, catalog.result_layout)
 
-        return Collection([(series, blank(inputs.repeat(width, axis=0), now, calendar))], wrap)
+        return Collection(catalog, [Part(series, block)], wrap)
 
     def one_series(self, data: Any, position: int, is_input: bool) -> pd.Series:
         """Pick one series out of a long table of data or of results, labelled by its dates."""
-        long, (owner, column) = read_long(data), divmod(position, len(self.own_columns))
+        long, names, columns = read_long(data), self.catalog.names, self.catalog.columns
+        owner, column = divmod(position, len(columns))
         assert long is not None
         rows = long.id_codes == long.ids.get_indexer(self.layout.ids[[owner]])[0]
         if not rows.any():
-            raise ValueError(f"{self.names.subject(position)} has no rows in X. Give its rows.")
-        values = long.table.series[
-            self.own_columns[column] if is_input else column, long.order[rows]
-        ]
+            raise ValueError(f"{names.subject(position)} has no rows in X. Give its rows.")
+        values = long.table.series[columns[column] if is_input else column, long.order[rows]]
         index = long.form.as_written(long.times[long.time_codes[rows]])
-        return pd.Series(values, index, name=self.names.labels[position])
+        return pd.Series(values, index, name=names.labels[position])
 
     def _future(self, future: Any, ids: Array, times: Array) -> Array:
         """Pick each series' regressors at its forecast's times, (ids, R, steps)."""
-        names = self.labels.layout.select(list(self.fitted.regressor_columns)).columns or []
+        names = self.labels.layout.select(list(self.catalog.regressors)).columns or []
         inputs = np.full((len(ids), len(names), times.shape[1]), np.nan)
         if not names:
-            if future is not None:
-                raise ValueError("future was given, but the model has no regressors. Leave it out.")
+            refuse_needless(future)
             return inputs
         long = None if future is None else read_long(future, names)
         if long is None or not set(names) <= set(long.table.layout.columns or []):
@@ -176,10 +152,7 @@ class LongView:
                 "each series. Pass future=, as a long table with those columns."
             )
         known = self.layout.ids.get_indexer(long.ids)
-        is_wanted = np.isin(known, ids)[long.id_codes]
-        long = long._replace(
-            **{f: getattr(long, f)[is_wanted] for f in ("id_codes", "time_codes", "order")}
-        )
+        long = long.take(np.isin(known, ids)[long.id_codes])
         owners = np.searchsorted(ids, known[long.id_codes])
         steps = self.layout.grids.times_of(long, known) - times[owners, 0]
         rows = np.flatnonzero((steps >= 0) & (steps < times.shape[1]))
@@ -196,11 +169,12 @@ class LongView:
         return inputs
 
     def _read(self, X: Any) -> tuple[LongTable, Array, Array]:
+        """Return the table, the places of its ids among the fit's, and the times of its rows."""
         long = read_long(X)
         if long is None:
             raise ValueError(
                 f"The model was fitted on a long table, so X must be one too, with "
-                f"{self.form.keys}."
+                f"{self.layout.form.keys}."
             )
         check_columns(self.estimator, self.labels.layout, long.table, check_names=True)
         ids = self.layout.ids.get_indexer(long.ids)
@@ -210,9 +184,3 @@ class LongView:
                 f"{(ids < 0).sum()} new series, or fit again with them."
             )
         return long, ids, self.layout.grids.times_of(long, ids)
-
-    def _sheet(self, long: LongTable, ids: Array, times: Array, starts: Array | None) -> Collection:
-        where = self.layout.grids, ids, times, starts
-        return long_collection(
-            long, self.fitted.regressor_columns, *where, self.fitted.ensemble.needs_calendar
-        )

@@ -1,87 +1,74 @@
 """Tables with a column for each series and each regressor, whose rows all share their times."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from skcee._base.estimator import SeriesEstimator, Trained
+from skcee._base.estimator import SeriesEstimator, Trained, read_training
 from skcee._common import Array, check_size, warn
 from skcee._forecaster.arrays.block import Block
-from skcee._forecaster.tables.collection import Collection, Fitted, Names, blank, series_columns
-from skcee._forecaster.tables.inputs import read_future
-from skcee._labels.calendar import Calendar, calendar_at
+from skcee._forecaster.tables.catalog import Catalog
+from skcee._forecaster.tables.collection import Collection, Part
+from skcee._forecaster.tables.fitted import Fitted
+from skcee._forecaster.tables.inputs import read_future, regressor_columns
+from skcee._labels.grids import Grids
 from skcee._labels.placement import Relation, place
-from skcee._labels.tables import Layout, Table
-from skcee._labels.timeline import Labels
+from skcee._labels.tables import Table
 from skcee._realization.polynomials import windows
 
-_END_ROWS, _END_COLUMNS = 8, 4
+END_ROWS, END_COLUMNS = 8, 4  # Of the data, that a model keeps at each end.
 
 
-def wide_names(layout: Layout, regressors: tuple[int, ...], n_columns: int) -> Names:
-    """Name the columns that are forecast."""
-    own = series_columns(regressors, n_columns)
-    known = layout.select(own) if regressors else layout
-    labels = (
-        pd.Index(own if known.names is None else known.names)
-        if known.labels is None
-        else known.labels
+def read_wide(X: Any, y: Any, regressors: Any) -> Collection:
+    """Read training data."""
+    table, labels = read_training(X, y)
+    inputs = regressor_columns(regressors, table.layout, table.n_series)
+    grids = Grids.ending_at(labels.timeline, table.n_rows)
+    return collect(Catalog(labels, table.n_series, inputs, grids, rows=table.rows), table, 0)
+
+
+def collect(catalog: Catalog, table: Table, start: int | None) -> Collection:
+    """Part the regressors from the series. The rows begin at ``start``, or at a time unknown."""
+    X, inputs = table.series, table.series[None, :0]
+    if catalog.regressors:
+        X, inputs = X[catalog.columns], X[None, list(catalog.regressors)]
+    starts, lengths = np.full(len(X), start or 0), np.full(len(X), table.n_rows)
+    block = Block(X, inputs, starts, lengths, is_placed=start is not None)
+    return Collection(
+        catalog,
+        [Part(np.arange(len(X)), block)],
+        lambda found: catalog.result_layout.wrap(found[0], table.rows),
     )
-    if layout.is_1d:
-        return Names(
-            pd.Index([(layout.columns or [None])[0]], object, tupleize_cols=False), "Series", True
-        )
-    return Names(labels, "Column")
-
-
-def wide_collection(
-    table: Table, regressors: tuple[int, ...], start: int, calendar: Calendar | None
-) -> Collection:
-    """Part the regressors from the series."""
-    X, inputs, layout = table.series, table.series[None, :0], table.layout
-    if regressors:
-        own = series_columns(regressors, table.n_series)
-        X, inputs, layout = X[own], X[None, list(regressors)], layout.select(own)
-    block = Block(X, inputs, np.full(len(X), start), np.full(len(X), table.n_rows), calendar)
-    return Collection([(np.arange(len(X)), block)], lambda found: layout.wrap(found[0], table.rows))
 
 
 def ends_of(X: Array, before: Array | None = None) -> Array:
     """Return the first and the last few rows of a few series, after those ``before`` if given."""
-    X, gaps = X[:_END_COLUMNS], np.full((min(len(X), _END_COLUMNS), _END_ROWS), np.nan)
-    head = np.c_[X[:, :_END_ROWS], gaps][:, :_END_ROWS] if before is None else before[0]
-    tail = np.c_[gaps if before is None else before[1], X[:, -_END_ROWS:]]
-    return np.array([head, tail[:, -_END_ROWS:]])
+    X, gaps = X[:END_COLUMNS], np.full((min(len(X), END_COLUMNS), END_ROWS), np.nan)
+    head = np.c_[X[:, :END_ROWS], gaps][:, :END_ROWS] if before is None else before[0]
+    tail = np.c_[gaps if before is None else before[1], X[:, -END_ROWS:]]
+    return np.array([head, tail[:, -END_ROWS:]])
 
 
-class WideView:
-    """Reads a fitted forecaster's new rows, and says where its forecasts belong."""
+class WideReader:
+    """Turns a fitted forecaster's new rows, and the rows of its forecasts, into collections."""
 
     def __init__(self, estimator: SeriesEstimator) -> None:
         self.estimator, (fitted, self.labels) = estimator, estimator._fitted
         self.fitted: Fitted = fitted
-        self.now, self.columns = int(fitted.ensemble.origin.now[0]), fitted.regressor_columns
+        self.catalog, self.now = fitted.catalog(self.labels), int(fitted.ensemble.origin.now[0])
 
-    @property
-    def names(self) -> Names:
-        """What the series are called."""
-        return wide_names(self.labels.layout, self.columns, self.estimator.n_features_in_)
-
-    def own(self, X: Any) -> Collection:
-        """Read rows that stand on their own; a forecast then follows them."""
+    def standalone(self, X: Any) -> Collection:
+        """Read rows that stand on their own; a forecast then follows them, in their form."""
         table, labels = self.estimator._read_record(X)
         placement, model = place(self.labels.timeline, table.rows), self.fitted.ensemble
         start = None if placement.offset is None else self.now - 1 + placement.offset
         if start is None or placement.relation is Relation.RENUMBERED:
-            known = self._recognised(table.series[series_columns(self.columns, table.n_series)])
+            known = self._recognised(table.series[self.catalog.columns])
             start = start if known is None else known
         has_phase = bool(model.members.harmonics.frequencies.any() or model.events.days.series.size)
-        if (
-            has_phase
-            and start is None
-            and (self.fitted.ends is not None or table.n_rows < self.now)
-        ):
+        is_lost = start is None and (self.fitted.ends is not None or table.n_rows < self.now)
+        if has_phase and is_lost:
             warn(
                 "X has no labels that place it among the rows seen, so it is taken to start where "
                 "training did, and may be out of step with the fitted season. Keep the index, or "
@@ -89,16 +76,14 @@ class WideView:
             )
         elif has_phase and labels.timeline.step is not None:
             placement.warn_unless_exact("The rows of X")
-        collection = self.collection(table, start or 0, start is not None)
-        self.ahead_labels, self.ahead_is_placed = labels, start is not None
-        return collection
+        return collect(replace(self.catalog, labels=labels), table, start)
 
     def following(self, X: Any) -> tuple[Collection, Trained]:
         """Read the rows that come next, and move the labels past them."""
         table, labels = self.estimator._read_next(X)
-        collection, fitted = self.collection(table, self.now), self.fitted
-        ends = None if fitted.ends is None else ends_of(collection.parts[0][1].X, fitted.ends)
-        return collection, Trained(fitted._replace(ends=ends), labels)
+        rows, fitted = collect(self.catalog, table, self.now), self.fitted
+        ends = None if fitted.ends is None else ends_of(rows.parts[0].block.X, fitted.ends)
+        return rows, Trained(fitted._replace(ends=ends), labels)
 
     def later(self, X: Any) -> Collection:
         """Read rows that come after those seen, with gaps for any rows between."""
@@ -106,41 +91,30 @@ class WideView:
         skipped = place(self.labels.timeline, table.rows).rows_skipped("The rows to score")
         check_size(skipped + table.n_rows, "The horizon", 1, table.n_series)
         series = np.pad(table.series, ((0, 0), (skipped, 0)), constant_values=np.nan)
-        return self.collection(table._replace(series=series), self.now)
+        return collect(self.catalog, table._replace(series=series), self.now)
 
-    def ahead(
-        self, collection: Collection | None, now: Array, steps: int, future: Any
-    ) -> Collection:
-        """Return the rows of a forecast, after those seen or after a collection of its own."""
-        labels: Labels = self.labels if collection is None else self.ahead_labels
-        wanted = self.labels.layout.select(list(self.columns))
-        inputs = read_future(future, steps, wanted, len(self.columns), labels.timeline)
-        index, layout = labels.future(steps), labels.layout
-        if self.columns:
-            layout = layout.select(series_columns(self.columns, self.estimator.n_features_in_))
-        is_placed = collection is None or self.ahead_is_placed
-        block = blank(inputs[None], now, self._calendar(int(now[0]), steps) if is_placed else None)
-        parts = [(np.arange(len(now)), block._replace(is_placed=is_placed))]
-        return Collection(parts, lambda found: layout.wrap(found[0], index))
-
-    def collection(self, table: Table, start: int, is_placed: bool = True) -> Collection:
-        calendar = self._calendar(start, table.n_rows) if is_placed else None
-        collection = wide_collection(table, self.columns, start, calendar)
-        return collection._replace(
-            parts=[(s, own._replace(is_placed=is_placed)) for s, own in collection.parts]
+    def ahead(self, after: Collection | None, now: Array, steps: int, future: Any) -> Collection:
+        """Return the rows of a forecast, after those seen or after standalone ones."""
+        catalog = self.catalog if after is None else after.catalog
+        wanted = self.labels.layout.select(list(catalog.regressors))
+        inputs = read_future(
+            future, steps, wanted, len(catalog.regressors), catalog.labels.timeline
         )
-
-    def _calendar(self, start: int, count: int) -> Calendar | None:
-        if not self.fitted.ensemble.needs_calendar:
-            return None
-        return calendar_at(self.labels.timeline, start - self.now + 1, count)
+        index, block = catalog.labels.future(steps), Block.blank(inputs[None], now)
+        if after is not None:
+            block = block._replace(is_placed=after.parts[0].block.is_placed)
+        return Collection(
+            catalog,
+            [Part(np.arange(len(now)), block)],
+            lambda found: catalog.result_layout.wrap(found[0], index),
+        )
 
     def _recognised(self, X: Array) -> int | None:
         """Return the time at which rows start, if they hold the first or the last rows seen."""
         if self.fitted.ends is None:
             return None
-        (head, tail), X = self.fitted.ends, np.ascontiguousarray(X[:_END_COLUMNS])
-        size = min(_END_ROWS, X.shape[1], self.now)
+        (head, tail), X = self.fitted.ends, np.ascontiguousarray(X[:END_COLUMNS])
+        size = min(END_ROWS, X.shape[1], self.now)
 
         def are_same(rows: Array, known: Array) -> Array:
             return ((rows == known) | (np.isnan(rows) & np.isnan(known))).all(axis=(0, -1))

@@ -1,6 +1,6 @@
 """The fitted forecaster as attributes and tables."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from skcee._forecaster.events.calendar_rules import in_words, names_of
 from skcee._forecaster.events.effects import Events
 from skcee._forecaster.members.kinds import kind_names
 from skcee._forecaster.mixing.quantiles import has_only_logarithms, weighted
-from skcee._forecaster.tables.collection import Collection, Names
+from skcee._forecaster.tables.catalog import Names
+from skcee._forecaster.tables.collection import Collection
 from skcee._labels.timeline import comparable
 from skcee._realization.filter import trusted_filter
 from skcee._realization.polynomials import degrees, padded
@@ -81,13 +82,11 @@ def summary_table(model: Ensemble, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
-def event_rows(
-    model: Ensemble, collection: Collection, label: Callable[[Array, Array], pd.Index]
-) -> pd.DataFrame:
+def event_rows(model: Ensemble, data: Collection) -> pd.DataFrame:
     """Return one row an event of the training data, with its series as a position."""
-    found = []
+    found, label = [], data.catalog.row_labels
     touched = np.concatenate([stack.series for stack in model.events])
-    for series, block in collection.parts:
+    for series, block in data.dated(model.needs_calendar).parts:
         if (rows := np.flatnonzero(np.isin(series, touched))).size:
             events = model.events.take(series[rows], len(model.periods))
             own = events, model.origin.on_wall[series[rows]], block.take(rows)

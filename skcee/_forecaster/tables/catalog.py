@@ -1,0 +1,115 @@
+"""Which series a table holds: what they are called, and where each lies in time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skcee._common import Array, warn
+from skcee._forecaster.arrays.block import Block
+from skcee._labels.calendar import Calendar, has_days
+from skcee._labels.grids import Grids
+from skcee._labels.long import LongForm
+from skcee._labels.tables import Layout
+from skcee._labels.timeline import Labels, Timeline
+
+_FIRST_FEW = 5  # Of the series that one warning names.
+
+
+class Names(NamedTuple):
+    """What the series are called: a label each, or None for the only one, and their noun."""
+
+    labels: pd.Index
+    noun: str
+    is_1d: bool = False
+
+    def subject(self, series: int) -> str:
+        """Name a series, to begin a message."""
+        label = self.labels[[series]].tolist()[0]
+        return "The series" if self.is_1d and label is None else f"{self.noun} {label!r}"
+
+    def warn(self, series: Array, message: str, say: Callable[[str], None] = warn) -> None:
+        """Say the same of some series once. ``message`` follows the name of the first."""
+        if len(series) == 1:
+            say(f"{self.subject(series[0])}{message}")
+        elif len(series):
+            listed = ", ".join(map(repr, self.labels[series[:_FIRST_FEW]].tolist()))
+            more = " and more" * (len(series) > _FIRST_FEW)
+            others = f"This holds for {len(series)} series: {listed}{more}."
+            say(f"{self.subject(series[0])}{message} {others}")
+
+
+class LongLayout(NamedTuple):
+    """The form of a long table, its ids, and where each lies in time."""
+
+    form: LongForm
+    ids: pd.Index
+    grids: Grids
+
+
+@dataclass
+class Catalog:
+    """The series of a table: for each id, each of the ``n_columns`` that is no regressor.
+
+    A wide table has one id, and one timeline in ``grids``. ``rows`` are its own labels, which may
+    follow no rule. Time 0 is each id's first row of training.
+    """
+
+    labels: Labels
+    n_columns: int
+    regressors: tuple[int, ...]
+    grids: Grids
+    long: LongLayout | None = None
+    rows: pd.Index | None = None
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """The positions of the columns that are forecast."""
+        return sorted(set(range(self.n_columns)) - set(self.regressors))
+
+    @property
+    def result_layout(self) -> Layout:
+        """The form of those columns."""
+        layout = self.labels.layout
+        return layout.select(self.columns) if self.regressors else layout
+
+    @cached_property
+    def names(self) -> Names:
+        """A long table's series go by their id, and by their column too if there are several."""
+        layout = self.result_layout
+        if self.long is not None and len(self.columns) == 1:
+            return Names(self.long.ids, "Series")
+        if self.long is not None:
+            pairs = [(i, column) for i in self.long.ids.tolist() for column in layout.columns or []]
+            return Names(pd.Index(pairs, tupleize_cols=False), "Series")
+        if layout.is_1d:
+            name = (layout.columns or [None])[0]
+            return Names(pd.Index([name], object, tupleize_cols=False), "Series", True)
+        if layout.labels is None:
+            return Names(pd.Index(layout.names or self.columns), "Column")
+        return Names(layout.labels, "Column")
+
+    def ids_of(self, series: Array) -> Array:
+        """Return the position of each series' id."""
+        return series // len(self.columns)
+
+    def timeline_of(self, series: Array) -> Timeline:
+        """Return the timeline that some series share."""
+        return self.grids.timelines[self.grids.grid[self.ids_of(series)[0]]]
+
+    def row_labels(self, series: Array, times: Array) -> pd.Index:
+        """Return the label of each pair of a series and a time of training."""
+        if self.long is not None:
+            return self.long.form.as_written(self.grids.labels(self.ids_of(series), times))
+        return pd.Index(times) if self.rows is None else self.rows[times]
+
+    def calendar(self, series: Array, block: Block) -> Calendar | None:
+        """Return the days and hours of a block's rows, if they have any."""
+        if not (block.is_placed and any(map(has_days, self.grids.timelines))):
+            return None
+        shared = slice(1 if self.long is None else None)
+        times = block.start[shared, None] + np.arange(block.n_rows)
+        return self.grids.calendar(self.ids_of(series[shared]), times)

@@ -1,0 +1,84 @@
+"""What a fit tells the user: one warning for all the series that each cause touches."""
+
+import numpy as np
+
+from skcee._common import Array, warn_shortfall
+from skcee._forecaster.arrays.block import of_series
+from skcee._forecaster.arrays.statistics import is_constant, mean, zero_filled
+from skcee._forecaster.ensemble import Ensemble
+from skcee._forecaster.members.least_squares import are_identified
+from skcee._forecaster.request import SPARE_SAMPLES
+from skcee._forecaster.tables.collection import Collection
+from skcee._signals.covariances import observed_spans
+
+_CONSTANT, _COLLINEAR, _DIFFERENCED = 1, 2, 3
+_CAUSES = {
+    _CONSTANT: ": the regressor in {} is constant, so it is left out.",
+    _COLLINEAR: (
+        ": the regressor in {} is collinear with a constant and earlier ones, so it is left out."
+    ),
+    _DIFFERENCED: (
+        ": differencing removes the regressor in {}, so its coefficient is 0. Drop it, or set "
+        "differences or seasonal_differences to 0."
+    ),
+}
+
+
+def warn_of_series(model: Ensemble, data: Collection, needed: Array, ends_wild: Array) -> None:
+    """Name the series whose models fall short. Each ``needed`` so many values."""
+    names, is_fitted = data.catalog.names, model.facts.n_observed >= needed
+    names.warn(
+        np.flatnonzero(~is_fitted),
+        f" has fewer than the {needed[is_fitted.argmin()]} values that a model needs, so its "
+        "forecast is its last value, or NaN if it has none. Fit again when it has more.",
+    )
+    names.warn(
+        np.flatnonzero(is_fitted & data.each(lambda block: is_constant(block.usable))),
+        " is constant, so its forecast is that constant.",
+    )
+    longest = np.array([max(periods, default=0) for periods in model.periods])
+    spans = data.each(lambda block: observed_spans(block.usable)[1])
+    if (rows := np.flatnonzero((longest > 0) & (spans < longest + SPARE_SAMPLES))).size:
+        names.warn(
+            rows,
+            f" spans {spans[rows[0]]} rows, too few to show a season of {longest[rows[0]]:g}, so "
+            "it is modelled without. Give more data, or a shorter period.",
+        )
+    if (rows := np.flatnonzero(model.facts.shortfall)).size:
+        names.warn(
+            rows,
+            ": a member matches the covariances of its differences only to "
+            f"{model.facts.shortfall[rows[0]]:.1e} of c0. They may be nearly free of noise.",
+            warn_shortfall,
+        )
+    if model.settings.limits is not None:
+        low, high = model.settings.limits
+        names.warn(
+            np.flatnonzero((model.origin.low < low) | (model.origin.peak > high)),
+            f" has values outside limits=({low:g}, {high:g}), which its forecasts cannot reach. "
+            "Widen the limits if that is not meant.",
+        )
+    names.warn(
+        np.flatnonzero(ends_wild),
+        " ends on a wild value, and only later rows can tell a one-off from a new level, so the "
+        "forecast partly follows it. If it is a mistake or an unfinished period, make it NaN.",
+    )
+
+
+def warn_of_left_out(model: Ensemble, data: Collection, needed: Array) -> None:
+    """Name each regressor that no member of a series could use, and say why."""
+    is_left = model.members.are_left_out & (model.facts.n_observed >= needed)[:, None]
+    causes = np.zeros(is_left.shape, int)
+    for series, block in data.parts:
+        if (rows := np.flatnonzero(is_left[series].any(axis=1))).size:
+            values = of_series(block.regressors, rows) + 0 * block.usable[rows, None]
+            centred = zero_filled(values - mean(values)[:, :, None])
+            conditions = [is_constant(values), are_identified(centred, values)]
+            causes[series[rows]] = np.select(conditions, [_CONSTANT, _DIFFERENCED], _COLLINEAR)
+    catalog = data.catalog
+    for k, column in enumerate(catalog.regressors):
+        for cause, message in _CAUSES.items():
+            catalog.names.warn(
+                np.flatnonzero(is_left[:, k] & (causes[:, k] == cause)),
+                message.format(catalog.labels.layout.named(column)),
+            )
