@@ -9,19 +9,19 @@ from skcee._common import Array
 from skcee._forecaster.arrays.block import Block, in_rows, of_series
 from skcee._forecaster.arrays.statistics import (
     carried_forward,
-    count,
-    left_aligned,
     logarithm,
     medians,
     zero_filled,
 )
 from skcee._forecaster.events.effects import Events
-from skcee._forecaster.members.model import UNKNOWN_STD, Members, integrated_groups, seeded
-from skcee._forecaster.mixing.counts import Counts, count_quantile
-from skcee._forecaster.mixing.quantiles import Beliefs, weighted, with_wild_values
+from skcee._forecaster.members.fresh_run import FreshRun
+from skcee._forecaster.members.model import Members
+from skcee._forecaster.mixing.counts import Counts, with_counts
+from skcee._forecaster.mixing.quantiles import Beliefs, weighted
+from skcee._forecaster.mixing.tails import with_wild_values
 from skcee._forecaster.mixing.version2 import median_quantiles
 from skcee._forecaster.request import Periods, Settings
-from skcee._signals.predictor import Pass, Predictor
+from skcee._signals.predictor import Predictor
 from skcee._stacks import concatenate, owned_by, side_by_side, take
 
 _VALUES_AT_ONCE = 1 << 21  # Of all members' forecasts: each has a dozen temporaries.
@@ -98,7 +98,7 @@ class Ensemble(NamedTuple):
         """Put ensembles side by side."""
         if len(parts) == 1:
             return parts[0]
-        sizes = [len(part.periods) for part in parts]
+        sizes = [part.n_series for part in parts]
         members = concatenate([part.members for part in parts])
         recipes = side_by_side([part.members.recipes for part in parts], sizes)
         return parts[0]._replace(
@@ -109,12 +109,12 @@ class Ensemble(NamedTuple):
             origin=concatenate([part.origin for part in parts]),
             counts=concatenate([part.counts for part in parts]),
             regressor_means=np.concatenate([part.regressor_means for part in parts]),
-            events=Events(*(side_by_side(own, sizes) for own in zip(*(p.events for p in parts)))),
+            events=Events(*(side_by_side(same, sizes) for same in zip(*(p.events for p in parts)))),
         )
 
     def take(self, series: Array) -> "Ensemble":
         """Return some of the series, in the order given."""
-        size = len(self.periods)
+        size = self.n_series
         if len(series) == size and (series == np.arange(size)).all():
             return self
         recipes, rows = owned_by(self.members.recipes, series, size)
@@ -153,10 +153,9 @@ class Ensemble(NamedTuple):
     def restarted(self, block: Block) -> tuple["Ensemble", Array]:
         """Return the origin after a block of its own, and which members it is too short for."""
         grid = self._cleaned(block)[0]
-        members, found, x, _ = self._pass(grid)
-        origin = self.origin.after(block, grid)
-        moved = self._replace(members=members, predictor=found.after, origin=origin)
-        return moved, count(x) < members.recipes.start_up
+        run, origin = self._run(grid), self.origin.after(block, grid)
+        moved = self._replace(members=run.members, predictor=run.found.after, origin=origin)
+        return moved, run.n_observed < run.members.recipes.start_up
 
     def forecast(self, future: Block, scores: list[float]) -> list[Array]:
         """Return the quantiles at these normal scores, for rows whose X is all NaN."""
@@ -167,13 +166,11 @@ class Ensemble(NamedTuple):
         results = np.empty((len(scores), *grid.X.shape))
         size = max(1, _VALUES_AT_ONCE * len(grid.X) // (len(series) * steps))
         for rows in np.split(np.arange(len(grid.X)), range(size, len(grid.X), size)):
-            model, own = (
-                self.take(rows),
-                grid.take(rows if len(rows) < len(grid.X) else slice(None)),
-            )
+            model = self.take(rows)
+            some = grid.take(rows) if len(rows) < len(grid.X) else grid
             width = max(1, _VALUES_AT_ONCE // len(model.members.a)) if size == 1 else steps
             for first in range(0, steps, width):
-                part = own.between(first, first + width)
+                part = some.between(first, first + width)
                 results[:, rows, first : first + width] = model._forecast(part, scores)
                 if first + width < steps:
                     blank = np.full((len(model.members.a), width), np.nan)
@@ -185,71 +182,74 @@ class Ensemble(NamedTuple):
         members, origin, steps = self.members, self.origin, grid.X.shape[1]
         recipes, with_std = members.recipes, any(scores) or self.counts.share.any()
         centre, std = self.predictor.forecast(steps, bool(with_std))
-        centre += self._known_part(grid, zero_filled(grid.regressors))
+        centre += self._known_part(members, grid, zero_filled(grid.regressors))
         ahead, variance = origin.gap[recipes.series, None] + np.arange(1, steps + 1), std
         if with_std:
             variance = members.noise_variance[:, None] * (std**2 + members.drift_variance(ahead))
             jumps = self.events.jump_variances(self.facts.n_observed)
             variance += jumps[recipes.is_log.astype(int), recipes.series, None] * ahead
-        extremes = (values[:, None] for values in (origin.latest, origin.peak, origin.low))
         centre[np.isnan(origin.peak)[recipes.series]] = np.nan  # A series with no value yet.
-        return self._quantiles(Beliefs(centre, variance, *extremes), scores, ahead)
+        latest, peak, low = origin.latest[:, None], origin.peak[:, None], origin.low[:, None]
+        return self._quantiles(Beliefs(centre, variance, latest, peak, low), scores, ahead)
 
-    def predict(self, block: Block, scores: list[float], own: Array | None = None) -> list[Array]:
+    def predict(
+        self, block: Block, scores: list[float], regressors: Array | None = None
+    ) -> list[Array]:
         """Return quantiles of each row, given those before it.
 
-        Until the differences have their start, each is the last value, or the training mean.
-        ``own`` regressors serve each row's prediction, and the block's the rows before it.
+        Until the differences have their start, each is the last value, or the training mean. Any
+        ``regressors`` serve each row's own prediction, and the block's the rows before it.
         """
         grid, columns = self._cleaned(block)
-        members, found, _, starts = self._pass(grid, "mean", "std")
-        is_known, is_stationary = found.std < UNKNOWN_STD, members.recipes.start_up == 0
-        centre, std = (_put_back(np.where(is_known, v, np.nan), starts, grid) for v in found[:2])
-        centre[is_stationary] = zero_filled(centre[is_stationary])
-        std[is_stationary] = np.where(np.isnan(std), found.std[:, :1], std)[is_stationary]
-        if own is not None:
-            grid = self._cleaned(block._replace(regressors=own))[0]
-        inputs = np.broadcast_to(grid.regressors, (len(grid.X), *grid.regressors.shape[1:]))
-        if np.isnan(grid.regressors).any():
-            flat = inputs.reshape(-1, inputs.shape[2])
-            inputs = carried_forward(flat, self.regressor_means.ravel()).reshape(inputs.shape)
-        centre += self._replace(members=members)._known_part(grid, inputs)
-        before = np.c_[self.facts.mean, carried_forward(grid.X, self.facts.mean)[:, :-1]]
-        peak = np.maximum.accumulate(np.fmax(before, self.origin.peak[:, None]), axis=1)
-        low = np.minimum.accumulate(np.fmin(before, self.origin.low[:, None]), axis=1)
-        beliefs = Beliefs(centre, members.noise_variance[:, None] * std**2, before, peak, low)
-        before = self._held(before, low)
-        found_all = self._quantiles(beliefs, scores, None)
-        return [in_rows(np.where(np.isnan(own), before, own), columns) for own in found_all]
+        run = self._run(grid, "mean", "std")
+        centre, std = run.in_rows(run.found.mean), run.in_rows(run.found.std)
+        # A stationary member has its mean and its spread even before the first observed value.
+        is_early = (run.members.recipes.start_up == 0)[:, None] & np.isnan(std)
+        centre, std = np.where(is_early, 0, centre), np.where(is_early, run.found.std[:, :1], std)
+
+        if regressors is not None:
+            grid = self._cleaned(block._replace(regressors=regressors))[0]
+        centre += self._known_part(run.members, grid, self._filled(grid.regressors))
+        latest = np.c_[self.facts.mean, carried_forward(grid.X, self.facts.mean)[:, :-1]]
+        beliefs = Beliefs(
+            centre=centre,
+            variance=run.members.noise_variance[:, None] * std**2,
+            latest=latest,
+            peak=np.maximum.accumulate(np.fmax(latest, self.origin.peak[:, None]), axis=1),
+            low=np.minimum.accumulate(np.fmin(latest, self.origin.low[:, None]), axis=1),
+        )
+        start_up = self._held(latest, beliefs.low)
+        return [
+            in_rows(np.where(np.isnan(values), start_up, values), columns)
+            for values in self._quantiles(beliefs, scores, None)
+        ]
 
     def innovations(self, block: Block) -> Array:
         """Return the members' standardised one-step errors, combined."""
         grid, columns = self._cleaned(block)
-        members, found, _, starts = self._pass(grid, "white", "std")
-        white = np.where(found.std < UNKNOWN_STD, found.white, np.nan)
-        white = _put_back(white / np.sqrt(members.noise_variance)[:, None], starts, grid)
+        run = self._run(grid, "white", "std")
+        white = run.in_rows(run.found.white / np.sqrt(run.members.noise_variance)[:, None])
         if self.settings.takes_medians:
-            return medians(white, members.recipes.series)
-        return in_rows(weighted(members, white), columns)
+            return medians(white, run.members.recipes.series)
+        return in_rows(weighted(run.members, white), columns)
+
+    def _filled(self, regressors: Array) -> Array:
+        """Give a missing regressor its last value, or else its mean in training."""
+        shape = self.n_series, *regressors.shape[1:]
+        if not np.isnan(regressors).any():
+            return np.broadcast_to(regressors, shape)
+        flat = np.broadcast_to(regressors, shape).reshape(-1, shape[2])
+        return carried_forward(flat, self.regressor_means.ravel()).reshape(shape)
 
     def _quantiles(self, beliefs: Beliefs, scores: list[float], ahead: Array | None) -> list[Array]:
-        members, counts = self.members, self.counts
+        members, facts = self.members, self.facts
         if self.settings.takes_medians:
             return median_quantiles(members.recipes, beliefs, scores, ahead)
         may_fall = self.settings.limits is not None and self.settings.limits[0] < 0
         unbound = beliefs._replace(low=0 * beliefs.low) if may_fall else beliefs
-        found = with_wild_values(
-            members, unbound, scores, self.events.outliers, self.facts.n_observed
-        )
-        if (rows := np.flatnonzero(counts.share)).size:
-            mu, variance = (weighted(members, values)[rows] for values in beliefs[:2])
-            share = counts.share[rows, None] * (beliefs.low[rows] >= 0)
-            found = [values.copy() for values in found]
-            for values, score in zip(found, scores):
-                own = count_quantile(take(counts, rows), self.facts.mean[rows], mu, variance, score)
-                values[rows] = share * own + (1 - share) * values[rows].clip(
-                    np.where(share, 0, -np.inf)
-                )
+        found = with_wild_values(members, unbound, scores, self.events.outliers, facts.n_observed)
+        if self.counts.share.any():
+            found = with_counts(found, scores, members, beliefs, self.counts, facts.mean)
         return [self._held(values, beliefs.low) for values in found]
 
     def _held(self, values: Array, low: Array) -> Array:
@@ -260,10 +260,10 @@ class Ensemble(NamedTuple):
         grid, columns = block.on_grid(self.origin.on_wall, self.origin.lead)
         return self.events.with_gaps(grid), columns
 
-    def _known_part(self, grid: Block, regressors: Array) -> Array:
+    def _known_part(self, members: Members, grid: Block, regressors: Array) -> Array:
         """Return all of y but x, a row a member."""
-        recipes = self.members.recipes
-        known = self.members.known_part(of_series(grid.times, recipes.series), regressors)
+        recipes = members.recipes
+        known = members.known_part(of_series(grid.times, recipes.series), regressors)
         if (effects := self.events.effects(grid)) is not None:
             known += effects[recipes.is_log.astype(int), recipes.series]
         return known
@@ -273,23 +273,8 @@ class Ensemble(NamedTuple):
         recipes = self.members.recipes
         y = grid.X[recipes.series]
         y[recipes.is_log] = logarithm(y[recipes.is_log])
-        return y - self._known_part(grid, grid.regressors)
+        return y - self._known_part(self.members, grid, grid.regressors)
 
-    def _pass(self, grid: Block, *wanted: str) -> tuple[Members, Pass, Array, Array]:
-        """Run each member from its first observed value, which sets the level if it has none.
-
-        The diffuse start is accurate only near that level, and would grow over leading gaps.
-        """
-        x, members, recipes = self._unexplained(grid), self.members, self.members.recipes
-        starts = np.isnan(x).argmin(axis=1)
-        first = zero_filled(x[np.arange(len(x)), starts]) * (recipes.start_up > 0)
-        x, lengths = left_aligned(x - first[:, None], starts), grid.lengths[recipes.series] - starts
-        predictor = Predictor(integrated_groups(recipes, members.sigma, members.a))
-        found = predictor.run(seeded(x, recipes.lag, lengths), *wanted, lengths=lengths)
-        return members._replace(level=members.level + first), found, x, starts
-
-
-def _put_back(aligned: Array, starts: Array, grid: Block) -> Array:
-    """Undo ``left_aligned``."""
-    columns = np.arange(grid.X.shape[1]) - starts[:, None]
-    return np.where(columns < 0, np.nan, np.take_along_axis(aligned, columns.clip(0), 1))
+    def _run(self, grid: Block, *wanted: str) -> FreshRun:
+        lengths = grid.lengths[self.members.recipes.series]
+        return FreshRun.of(self.members, self._unexplained(grid), lengths, *wanted)

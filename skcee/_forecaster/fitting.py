@@ -20,7 +20,7 @@ from skcee._forecaster.events.effects import Events
 from skcee._forecaster.events.search import BothScales, find_events, follows_wall_clock
 from skcee._forecaster.events.shocks import FEWEST_VALUES
 from skcee._forecaster.members.kinds import list_members
-from skcee._forecaster.members.least_squares import Estimate, Stack, estimate
+from skcee._forecaster.members.least_squares import Estimate, estimate
 from skcee._forecaster.mixing.counts import fit_counts
 from skcee._forecaster.mixing.quantiles import Beliefs, quantiles, weighted
 from skcee._forecaster.mixing.weights import weigh
@@ -56,37 +56,46 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
     # What the data show does not depend on the parameters, so that scores can be compared.
     shown = find_periods(raw.tested[0], request.calendar)
     periods = shown if request.periods is None else [request.periods] * len(shown)
-    known = [tuple(sorted({*own, *given})) for own, given in zip(shown, periods)]
+    known = [tuple(sorted({*seen, *given})) for seen, given in zip(shown, periods)]
     events = find_events(grid, known, request)
-    history, periods = _without_events(grid, raw, events, periods, request)
+    scales, periods = _without_events(grid, raw, events, periods, request)
 
-    first_times = grid.start + history.starts
-    seasons = _seasons(history, first_times, periods, request)
+    first_times = grid.start + scales.starts
+    seasons = _seasons(scales, first_times, periods, request)
     recipes, priors = list_members(
-        *seasons[:2], history.can_log, history.x, block.n_varying, request
+        scales.x, seasons.lags, seasons.pvalues, scales.can_log, block.n_varying, request
     )
-    lengths = grid.lengths - history.starts
-    data = Stack(history.y, history.regressors, first_times, lengths)
     # A season that may not be differenced is left to a search that reaches twice as far.
     is_searched = (request.seasonal_differences == 0) & (seasons.pvalues < _SURE_SEASON)
-    orders = ((2 * seasons.lags + 2) * is_searched)[recipes.series]
-    found = estimate(recipes, data, seasons.harmonics, orders, request.remainder)
-    found = _weighed(found, weigh(found, priors, history.x, request.is_settled), request)
+    found = estimate(
+        recipes,
+        request.remainder,
+        y=scales.y,
+        regressors=scales.regressors,
+        first_times=first_times,
+        lengths=grid.lengths - scales.starts,
+        harmonics=seasons.harmonics,
+        orders=((2 * seasons.lags + 2) * is_searched)[recipes.series],
+    )
+    found = _weighed(found, weigh(found, priors, scales.x, request.is_settled), request)
 
-    expected = _one_step(found, history.x)
+    expected = _one_step(found, scales.x)
     origin = Origin.before_data(on_wall).after(block, events.with_gaps(grid))
     has_floor = (origin.low >= 0) & ((request.settings.limits or (0,))[0] == 0)
     white = weighted(found.members, found.errors / found.std)
+    if request.periods is None:
+        periods = _borne_out(periods, found, is_searched)
+    regressor_means = np.broadcast_to(mean(block.regressors), scales.regressors.shape[:2])
     model = Ensemble(
-        found.members,
-        found.predictor,
-        periods if request.periods is not None else _borne_out(periods, found, is_searched),
-        _facts(raw.x, history.x, expected, found, white, _naive_scale(raw.x, shown)),
-        origin,
-        fit_counts(history.x, expected, has_floor),
-        np.broadcast_to(mean(block.regressors), history.regressors.shape[:2]).copy(),
-        events,
-        request.settings,
+        members=found.members,
+        predictor=found.predictor,
+        periods=periods,
+        facts=_facts(raw.x, scales.x, expected, found, white, _naive_scale(raw.x, shown)),
+        origin=origin,
+        counts=fit_counts(scales.x, expected, has_floor),
+        regressor_means=regressor_means.copy(),
+        events=events,
+        settings=request.settings,
     )
     return model, _ends_wild(white) & (model.counts.share == 0) & request.finds_shocks
 
@@ -106,42 +115,45 @@ def _without_events(
     touched = np.unique(np.concatenate([stack.series for stack in events]))
     if not touched.size:
         return raw, periods
-    history, periods = BothScales.of(grid, events), list(periods)
+    scales, periods = BothScales.of(grid, events), list(periods)
     if request.periods is None:
-        for i, own in zip(touched, find_periods(history.tested[0, touched], request.calendar)):
-            periods[i] = own
-    return history, periods
+        for i, seasons in zip(touched, find_periods(scales.tested[0, touched], request.calendar)):
+            periods[i] = seasons
+    return scales, periods
 
 
 def _seasons(
-    history: BothScales, first_times: Array, periods: list[Periods], request: Request
+    scales: BothScales, first_times: Array, periods: list[Periods], request: Request
 ) -> Seasons:
-    lags, pvalues = np.array([request.lag_of(own) for own in periods]), np.ones(len(periods))
+    lags, pvalues = (
+        np.array([request.lag_of(seasons) for seasons in periods]),
+        np.ones(len(periods)),
+    )
     if request.seasonal_differences and not lags.all():
         raise ValueError(
             "seasonal_differences=1 needs a season of a whole number of samples, and the data "
             "show none. Give period, or leave seasonal_differences at 'auto'."
         )
     if not request.seasonal_differences:
-        lags *= observed_spans(history.x)[1] >= lags + SPARE_SAMPLES
+        lags *= observed_spans(scales.x)[1] >= lags + SPARE_SAMPLES
     for lag, rows in groups_of(lags):
         if lag:
-            changes = differenced(history.tested[:, rows], 1).reshape(2 * len(rows), -1)
+            changes = differenced(scales.tested[:, rows], 1).reshape(2 * len(rows), -1)
             both = season_test(changes, np.full((len(changes), 1), lag))[1]
             pvalues[rows] = both.reshape(2, -1).min(axis=0)
 
     harmonics = [[_NO_HARMONICS] * len(lags), [_NO_HARMONICS] * len(lags)]
-    for i, own in enumerate(periods):
-        if own and own != (request.lag_of(own),):
+    for i, seasons in enumerate(periods):
+        if seasons and seasons != (request.lag_of(seasons),):
             # The harmonics hold the shortest season too, unless a seasonal difference does.
             is_differenced = request.seasonal_differences
             if is_differenced is None:
                 is_differenced = pvalues[i] < _POSSIBLE_SEASON
             lags[i] *= is_differenced
             pvalues[i] = 0 if lags[i] else 1
-            for scale in range(1 + history.can_log[i]):
-                data = history.y[scale, i], history.tested[scale, i], history.regressors[i]
-                harmonics[scale][i] = fit_season(*data, first_times[i], own, int(lags[i]))
+            for scale in range(1 + scales.can_log[i]):
+                data = scales.y[scale, i], scales.tested[scale, i], scales.regressors[i]
+                harmonics[scale][i] = fit_season(*data, first_times[i], seasons, int(lags[i]))
     return Seasons(lags, pvalues, concatenate(harmonics[0] + harmonics[1]))
 
 
@@ -151,8 +163,13 @@ def _weighed(found: Estimate, weights: Array, request: Request) -> Estimate:
     if not request.is_settled:
         doubt = 1 + _DOUBT * (1 + members.n_parameters) / members.n_used.clip(2)
         members = members._replace(noise_variance=members.noise_variance * doubt)
-    own = found.errors[rows], found.std[rows], take(found.remainders, rows)
-    return Estimate(take(members, rows), found.predictor.take(rows), *own)
+    return Estimate(
+        members=take(members, rows),
+        predictor=found.predictor.take(rows),
+        errors=found.errors[rows],
+        std=found.std[rows],
+        remainders=take(found.remainders, rows),
+    )
 
 
 def _one_step(found: Estimate, x: Array) -> Array:
@@ -169,13 +186,13 @@ def _borne_out(periods: list[Periods], found: Estimate, is_searched: Array) -> l
     members = found.members
     is_used = (members.recipes.lag > 0) | members.harmonics.frequencies.any(axis=1)
     is_used = np.logical_or.reduceat(is_used, members.recipes.firsts) | is_searched
-    return [own * int(used) for own, used in zip(periods, is_used)]
+    return [seasons * int(used) for seasons, used in zip(periods, is_used)]
 
 
 def _naive_scale(x: Array, periods: list[Periods]) -> Array:
     """Return the mean absolute change over the shortest season; where it is 0, over one row."""
     scale = np.empty(len(x))
-    for lag, rows in groups_of([round(own[0]) if own else 1 for own in periods]):
+    for lag, rows in groups_of([round(seasons[0]) if seasons else 1 for seasons in periods]):
         scale[rows] = mean(np.abs(differenced(x[rows], lag)))
     steps = mean(np.abs(differenced(x, 1)))
     return np.where(scale > 1e-9 * steps, scale, np.where(steps > 0, steps, 1))

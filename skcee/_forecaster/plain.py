@@ -21,14 +21,49 @@ def plain_ensemble(block: Block, settings: Settings) -> Ensemble:
     zeros, whole, never = np.zeros(size), np.zeros(size, int), np.zeros(size, bool)
     changes, level, unknown = differenced(X, 1), mean(X), zeros + np.nan
     variance = np.maximum(mean(changes**2), (_LEAST_STEP * np.where(level, level, 1)) ** 2)
-    recipes = Recipes(np.arange(size), never, whole + 1, whole, never, never, never, zeros)
-    coef, white = np.full((size, block.regressors.shape[1]), np.nan), np.ones((size, 1))
-    model = white, white, variance, zeros, zeros, coef, Harmonics(*np.zeros((3, size, 0)))
-    members = Members(recipes, *model, count(changes), whole, zeros + 1)
+    recipes = Recipes(
+        series=np.arange(size),
+        is_log=never,
+        differences=whole + 1,
+        lag=whole,
+        has_drift=never,
+        is_anchor=never,
+        is_smoothing=never,
+        pole=zeros,
+    )
+    members = Members(
+        recipes=recipes,
+        sigma=np.ones((size, 1)),
+        a=np.ones((size, 1)),
+        noise_variance=variance,
+        level=zeros,
+        drift=zeros,
+        coef=np.full((size, block.regressors.shape[1]), np.nan),
+        harmonics=Harmonics(*np.zeros((3, size, 0))),
+        n_used=count(changes),
+        n_parameters=whole,
+        weight=zeros + 1,
+    )
     steps = mean(np.abs(changes))
     facts = Facts(
-        level, np.where(steps, steps, 1), count(X), unknown, zeros, whole, unknown, unknown
+        mean=level,
+        scale=np.where(steps, steps, 1),
+        n_observed=count(X),
+        rmse=unknown,
+        shortfall=zeros,
+        ljung_box_lags=whole,
+        ljung_box_statistic=unknown,
+        ljung_box_pvalue=unknown,
     )
-    means = np.broadcast_to(mean(block.regressors), coef.shape).copy()
-    rest = Origin.before_data(never), Counts(zeros, zeros, never), means, Events(), settings
-    return Ensemble(members, Predictor([]), [()] * size, facts, *rest).restarted(block)[0]
+    unstarted = Ensemble(
+        members=members,
+        predictor=Predictor([]),
+        periods=[()] * size,
+        facts=facts,
+        origin=Origin.before_data(on_wall=never),
+        counts=Counts(share=zeros, rate=zeros, is_whole=never),
+        regressor_means=np.broadcast_to(mean(block.regressors), members.coef.shape).copy(),
+        events=Events(),
+        settings=settings,
+    )
+    return unstarted.restarted(block)[0]

@@ -88,27 +88,25 @@ def find_events(block: Block, periods: list[Periods], request: Request) -> Event
     needed = request.samples_needed(int(block.n_varying.max()))
     if request.finds_shocks:
         events = events._replace(shifts=_restarts(block, needed))
-    history = BothScales.of(block, events, takes_zeros=True)
-    is_sparse = (history.x == 0).sum(axis=1) > _MOST_ZEROS * count(history.x)
-    lags, cycles = _seasons_of(periods, request.calendar, observed_spans(history.x)[1])
-    on_log = history.can_log & ~is_sparse & _suits_logarithm(history, lags)
+    scales = BothScales.of(block, events, takes_zeros=True)
+    is_sparse = (scales.x == 0).sum(axis=1) > _MOST_ZEROS * count(scales.x)
+    lags, cycles = _seasons_of(periods, request.calendar, observed_spans(scales.x)[1])
+    on_log = scales.can_log & ~is_sparse & _suits_logarithm(scales, lags)
     if request.finds_days and block.calendar is not None:
-        events = _with_days(events, block, history, on_log)
+        events = _with_days(events, block, scales, on_log)
         if events.days.series.size:
-            history = BothScales.of(block, events, takes_zeros=True)
+            scales = BothScales.of(block, events, takes_zeros=True)
     if not request.finds_shocks:
         return events
     # Zeros are no shocks where they are common, unless a season, such as a closed day, holds them.
-    is_searched = (~is_sparse | _has_closed_phases(history.x, lags)) & (
-        count(history.x) > 2 * needed
-    )
-    wild, jumps = find_shocks(history.tested, on_log, np.where(is_searched, lags, -1), cycles)
+    is_searched = (~is_sparse | _has_closed_phases(scales.x, lags)) & (count(scales.x) > 2 * needed)
+    wild, jumps = find_shocks(scales.tested, on_log, np.where(is_searched, lags, -1), cycles)
 
-    origin = block.start + history.starts
+    origin = block.start + scales.starts
     series, rows = np.nonzero(~np.isnan(wild))
-    value, distance, is_log = history.x[series, rows], wild[series, rows], on_log[series]
+    value, distance, is_log = scales.x[series, rows], wild[series, rows], on_log[series]
     seen = (
-        np.where(value == 0, _ZERO_AS * quantile(history.x[series]), value)
+        np.where(value == 0, _ZERO_AS * quantile(scales.x[series]), value)
         if (value == 0).any()
         else value
     )
@@ -116,19 +114,19 @@ def find_events(block: Block, periods: list[Periods], request: Request) -> Event
     ratio = np.expm1(distance * is_log)
     outliers = Outliers(series, origin[series] + rows, value, effect, ratio)
     series, rows = np.nonzero(jumps.any(axis=0))
-    sizes = jumps[0, series, rows], jumps[1, series, rows] * history.can_log[series]
+    sizes = jumps[0, series, rows], jumps[1, series, rows] * scales.can_log[series]
     shifts = Shifts(series, origin[series] + rows, *sizes, np.zeros(len(series), bool))
     return events._replace(outliers=outliers, shifts=concatenate([events.shifts, shifts]))
 
 
-def _suits_logarithm(history: BothScales, lags: Array) -> Array:
+def _suits_logarithm(scales: BothScales, lags: Array) -> Array:
     """Tell whose noise is more even on the logarithm, by Laplace's likelihood of its changes."""
-    changes = differenced(history.tested, 1)
+    changes = differenced(scales.tested, 1)
     for lag, rows in groups_of(lags):
         if lag:
             changes[:, rows] = differenced(changes[:, rows], lag)
     sizes = [mean(np.abs(tamed(own, 8))) + 1e-300 for own in changes]
-    level = mean(logarithm(history.x) + 0 * changes[0])
+    level = mean(logarithm(scales.x) + 0 * changes[0])
     return count(changes[0]) * (np.log(sizes[1]) + level - np.log(sizes[0])) < _LOG_LEAD
 
 
@@ -162,12 +160,12 @@ def _restarts(block: Block, needed: int) -> Shifts:
     return concatenate(found)
 
 
-def _with_days(events: Events, block: Block, history: BothScales, on_log: Array) -> Events:
+def _with_days(events: Events, block: Block, scales: BothScales, on_log: Array) -> Events:
     assert block.calendar is not None
     days, weeks = [events.days], [events.weeks]
-    for i, start in enumerate(history.starts.tolist()):
+    for i, start in enumerate(scales.starts.tolist()):
         dates, hours = (of_series(field, [i])[0, start:] for field in block.calendar[:2])
-        found = find_special_days(history.tested[:, i, : len(dates)], on_log[i], dates, hours)
+        found = find_special_days(scales.tested[:, i, : len(dates)], on_log[i], dates, hours)
         if found is not None:
             days.append(SpecialDays(np.full(len(found[0]), i), *found[:2]))
             weeks.append(Weeks(*one_row(i, found[2])))

@@ -18,31 +18,36 @@ class Kind(NamedTuple):
     """
 
     name: str
-    differences: int
-    is_seasonal: bool
-    has_drift: bool
     prior: float
-    log_prior: float
+    log_prior: float = 0.0
+    differences: int = 0
+    is_seasonal: bool = False
+    has_drift: bool = False
     is_anchor: bool = False
     is_smoothing: bool = False
     pole: float = 0.0
 
 
 KINDS = (
-    Kind("stationary", 0, False, True, 0.6, 0.3),
-    Kind("level", 1, False, False, 0.2, 0.1),
-    Kind("trend", 1, False, True, 0.9, 0.5),
-    # A slope of the logarithm that wanders has no bound.
-    Kind("local trend", 2, False, False, 0.17, 0.0),
-    Kind("straight trend", 1, False, True, 4.0, 0.0, is_anchor=True, is_smoothing=True),
-    Kind("damped trend", 1, False, False, 0.6, 0.0, is_smoothing=True, pole=0.85),
-    Kind("flat", 1, False, False, 2.4, 0.0, is_smoothing=True),
-    Kind("season", 0, True, False, 1.6, 0.9),
-    Kind("season and trend", 0, True, True, 1.9, 1.1),
-    Kind("season and level", 1, True, False, 0.9, 0.5),
-    Kind("season and local trend", 2, True, False, 0.0, 0.0),
+    Kind("stationary", prior=0.6, log_prior=0.3, has_drift=True),
+    Kind("level", prior=0.2, log_prior=0.1, differences=1),
+    Kind("trend", prior=0.9, log_prior=0.5, differences=1, has_drift=True),
+    Kind("local trend", prior=0.17, differences=2),  # On the logarithm it would have no bound.
+    Kind(
+        "straight trend", prior=4, differences=1, has_drift=True, is_anchor=True, is_smoothing=True
+    ),
+    Kind("damped trend", prior=0.6, differences=1, is_smoothing=True, pole=0.85),
+    Kind("flat", prior=2.4, differences=1, is_smoothing=True),
+    Kind("season", prior=1.6, log_prior=0.9, is_seasonal=True),
+    Kind("season and trend", prior=1.9, log_prior=1.1, is_seasonal=True, has_drift=True),
+    Kind("season and level", prior=0.9, log_prior=0.5, differences=1, is_seasonal=True),
+    Kind("season and local trend", prior=0, differences=2, is_seasonal=True),
 )
-_TRAITS: Any = Kind._make(map(np.array, zip(*KINDS)))  # An array for each field.
+_ALL: Any = Kind._make(map(np.array, zip(*KINDS)))  # Each field holds an array, an entry a kind.
+# The fields that a recipe takes over from its kind. With the season, they tell which kind it is.
+_TRAITS = ("differences", "has_drift", "is_anchor", "is_smoothing", "pole")
+_PLAIN, _LOG = range(2)  # Tables are (series, scale, kind).
+
 # The test for a season leaves the priors alone at this p-value, and has this power over them.
 _EVEN_PVALUE, _SAY_OF_THE_TEST = 0.02, 0.3
 _SAY_OF_ZEROS = 30.0  # A series that keeps coming back to zero has no trend.
@@ -51,54 +56,68 @@ _LEAST_PRIOR = 0.02  # Of a series' highest. With less, a member is not worth it
 
 
 def list_members(
-    lags: Array,
-    pvalues: Array,
-    can_log: Array,
-    x: Array,
-    n_regressors: Array,
-    request: Request,
+    x: Array, lags: Array, pvalues: Array, can_log: Array, n_regressors: Array, request: Request
 ) -> tuple[Recipes, Array]:
     """Return the members to fit, and their prior weights.
 
     ``lags`` are the seasons that can be differenced, or 0, and ``pvalues`` those of their tests.
     """
-    kinds, counts = _TRAITS, count(x)
-    is_allowed = np.ones((len(lags), 2, len(KINDS)), bool)
-    is_allowed[:, 0] = request.log is not True
-    is_allowed[:, 1] = (can_log & (request.log is not False))[:, None]
-    is_allowed &= ~kinds.is_seasonal | (lags > 0)[:, None, None]
-    if request.seasonal_differences is not None:
-        is_allowed &= kinds.is_seasonal == request.seasonal_differences
-    if request.differences is not None:
-        is_allowed &= kinds.differences == request.differences
-    if request.differences is not None or not request.remainder.is_free:
-        is_allowed &= ~kinds.is_smoothing  # They have filters of their own.
-    is_allowed &= ~kinds.is_anchor | (n_regressors == 0)[:, None, None]
-    # Differences must leave enough values, unless no kind takes fewer.
-    spent = (kinds.differences + kinds.is_seasonal * lags[:, None])[:, None]
-    least = np.where(is_allowed, spent, np.inf).min(axis=(1, 2))
-    spare = counts - n_regressors - request.remainder.samples_needed
-    is_allowed &= spent <= np.maximum(spare, least)[:, None, None]
-
-    priors = np.array([kinds.prior, kinds.log_prior]) * is_allowed
-    odds = (_EVEN_PVALUE / np.maximum(pvalues, 1e-100)) ** _SAY_OF_THE_TEST
-    priors *= np.where(kinds.is_seasonal, odds[:, None, None], 1)
-    priors /= 1 + kinds.is_smoothing * (counts[:, None, None] / _LONG_RECORD) ** 4
-    zeros = ((x == 0).sum(axis=1) / counts.clip(1))[:, None, None]
-    priors *= 1 + _SAY_OF_ZEROS * zeros * ((kinds.differences == 0) & ~kinds.is_seasonal)
+    is_allowed = _allowed(count(x), lags, can_log, n_regressors, request)
+    priors = _priors(x, pvalues) * is_allowed
     # A kind with no prior serves only where the parameters leave no other, on the first scale.
     last_resort = is_allowed & (np.arange(2) == bool(request.log))[:, None]
     priors = np.where(priors.any(axis=(1, 2), keepdims=True), priors, last_resort)
     priors /= priors.max(axis=(1, 2), keepdims=True)
 
     series, scale, kind = np.nonzero(priors > _LEAST_PRIOR)
-    lag = kinds.is_seasonal[kind] * lags[series]
-    traits = kinds.differences[kind], lag, kinds.has_drift[kind], *(t[kind] for t in kinds[-3:])
-    return Recipes(series, scale > 0, *traits), priors[series, scale, kind]
+    recipes = Recipes(
+        series=series,
+        is_log=scale == _LOG,
+        lag=_ALL.is_seasonal[kind] * lags[series],
+        **{trait: getattr(_ALL, trait)[kind] for trait in _TRAITS},
+    )
+    return recipes, priors[series, scale, kind]
+
+
+def _allowed(
+    counts: Array, lags: Array, can_log: Array, n_regressors: Array, request: Request
+) -> Array:
+    """Tell which kinds the parameters and the data leave open."""
+    is_allowed = np.ones((len(lags), 2, len(KINDS)), bool)
+    is_allowed[:, _PLAIN] = request.log is not True
+    is_allowed[:, _LOG] = (can_log & (request.log is not False))[:, None]
+    is_allowed &= ~_ALL.is_seasonal | (lags > 0)[:, None, None]
+    if request.seasonal_differences is not None:
+        is_allowed &= _ALL.is_seasonal == request.seasonal_differences
+    if request.differences is not None:
+        is_allowed &= _ALL.differences == request.differences
+    if request.differences is not None or not request.remainder.is_free:
+        is_allowed &= ~_ALL.is_smoothing  # They have filters of their own.
+    is_allowed &= ~_ALL.is_anchor | (n_regressors == 0)[:, None, None]
+    # Differences must leave enough values, unless no kind takes fewer.
+    spent = (_ALL.differences + _ALL.is_seasonal * lags[:, None])[:, None]
+    least = np.where(is_allowed, spent, np.inf).min(axis=(1, 2))
+    spare = counts - n_regressors - request.remainder.samples_needed
+    return is_allowed & (spent <= np.maximum(spare, least)[:, None, None])
+
+
+def _priors(x: Array, pvalues: Array) -> Array:
+    """Tilt the kinds' priors by each series' test for a season, its length, and its zeros."""
+    counts = count(x)[:, None, None]
+    odds = (_EVEN_PVALUE / np.maximum(pvalues, 1e-100)) ** _SAY_OF_THE_TEST
+    zeros = (x == 0).sum(axis=1)[:, None, None] / counts.clip(1)
+    is_stationary = (_ALL.differences == 0) & ~_ALL.is_seasonal
+    return (
+        np.array([_ALL.prior, _ALL.log_prior])
+        * np.where(_ALL.is_seasonal, odds[:, None, None], 1)
+        / (1 + _ALL.is_smoothing * (counts / _LONG_RECORD) ** 4)
+        * (1 + _SAY_OF_ZEROS * zeros * is_stationary)
+    )
 
 
 def kind_names(recipes: Recipes) -> list[str]:
     """Name each member."""
-    names = {(k.differences, k.is_seasonal, k.has_drift, *k[-3:]): k.name for k in KINDS}
-    traits = recipes.differences, recipes.lag > 0, recipes.has_drift, *recipes[-3:]
-    return [names[own] for own in zip(*(trait.tolist() for trait in traits))]
+    is_match = (recipes.lag > 0)[:, None] == _ALL.is_seasonal
+    for trait in _TRAITS:
+        is_match &= getattr(recipes, trait)[:, None] == getattr(_ALL, trait)
+    return _ALL.name[is_match.argmax(axis=1)].tolist()

@@ -33,19 +33,6 @@ _COLLINEAR = 1e-10  # Of a column's sum of squares, left after the columns befor
 _LEAST_NOISE = 1e-7  # Of the data's spread: above the error that the diffuse start leaves.
 
 
-class Stack(NamedTuple):
-    """The data on both scales, (2, B, T), and their regressors, (B, R, T).
-
-    Each series starts at its first observed sample, whose time is in ``starts``, and is padded
-    with NaN past its entry in ``lengths``.
-    """
-
-    y: Array
-    regressors: Array
-    starts: Array
-    lengths: Array
-
-
 class Estimate(NamedTuple):
     """Members with their predictor at the table's end, and how they did on the way.
 
@@ -60,25 +47,39 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    recipes: Recipes, data: Stack, harmonics: Harmonics, orders: Array, spec: Specification
+    recipes: Recipes,
+    spec: Specification,
+    *,
+    y: Array,
+    regressors: Array,
+    first_times: Array,
+    lengths: Array,
+    harmonics: Harmonics,
+    orders: Array,
 ) -> Estimate:
-    """Fit every member. ``orders`` is as for :func:`fit_remainders`.
+    """Fit every member to ``y``, (2, B, T) for the two scales, given ``regressors``, (B, R, T).
 
-    ``harmonics`` has a row for each series on each scale.
+    Each series starts at its first observed sample, and is padded with NaN past its length.
+    ``harmonics`` has a row for each series on each scale. ``orders`` is as for
+    :func:`fit_remainders`.
     """
-    times = data.starts[:, None] + np.arange(data.y.shape[2])
-    y = data.y.reshape(-1, times.shape[1]) - harmonics.at(np.tile(times, (2, 1)))
+    times = first_times[:, None] + np.arange(y.shape[2])
+    y = y.reshape(-1, times.shape[1]) - harmonics.at(np.tile(times, (2, 1)))
     rows = recipes.is_log * len(times) + recipes.series
-    size = max(1, _MOST_ENTRIES // (y.shape[1] * (data.regressors.shape[1] + 2)))
+    size = max(1, _MOST_ENTRIES // (y.shape[1] * (regressors.shape[1] + 2)))
     parts = []
-    for own in (slice(i, i + size) for i in range(0, len(rows), size)):
-        series, some = recipes.series[own], take(recipes, own)
-        columns = data.regressors[series], some.trend(times[series])[:, None], y[rows[own], None]
-        design, waves = np.concatenate(columns, axis=1), take(harmonics, rows[own])
-        parts.append(_estimate(some, design, data.lengths[series], waves, orders[own], spec))
-    members, predictors, errors, std, remainders = zip(*parts)
-    joined = Predictor.side_by_side(list(predictors)), np.vstack(errors), np.vstack(std)
-    return Estimate(concatenate(members), *joined, concatenate(remainders))
+    for chunk in (slice(i, i + size) for i in range(0, len(rows), size)):
+        series, some = recipes.series[chunk], take(recipes, chunk)
+        columns = regressors[series], some.trend(times[series])[:, None], y[rows[chunk], None]
+        design, waves = np.concatenate(columns, axis=1), take(harmonics, rows[chunk])
+        parts.append(_estimate(some, design, lengths[series], waves, orders[chunk], spec))
+    return Estimate(
+        members=concatenate([part.members for part in parts]),
+        predictor=Predictor.side_by_side([part.predictor for part in parts]),
+        errors=np.vstack([part.errors for part in parts]),
+        std=np.vstack([part.std for part in parts]),
+        remainders=concatenate([part.remainders for part in parts]),
+    )
 
 
 def _estimate(
@@ -113,9 +114,9 @@ def _estimate(
     weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
     # A second round moves a short record's model. A third would move it by far less than its error.
     if has_regressors and (is_due := count(w) < _FEWEST_FOR_ONE_ROUND).any():
-        rows, own = np.flatnonzero(is_due), take(recipes, is_due)
-        w = _remainder(own, weights[rows], design[rows], floor[rows], spec.is_free)
-        again = fit_remainders(w, own, orders[rows], spec)
+        rows, due = np.flatnonzero(is_due), take(recipes, is_due)
+        w = _remainder(due, weights[rows], design[rows], floor[rows], spec.is_free)
+        again = fit_remainders(w, due, orders[rows], spec)
         found = assemble([(np.arange(len(design)), found), (rows, again)])
         weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
 
@@ -128,8 +129,19 @@ def _estimate(
     coef = np.where(is_used[:, :_TREND], -weights[:, :_TREND], np.nan)
     level, drift = (weights * origin).sum(axis=1), 0 - weights[:, _TREND]
     drift, level = drift + level * ~is_integrated, level * is_integrated
-    model = found.sigma, found.a, variance, level, drift, coef, harmonics
-    members = Members(recipes, *model, n_used, n_spent, np.ones(len(level)))
+    members = Members(
+        recipes=recipes,
+        sigma=found.sigma,
+        a=found.a,
+        noise_variance=variance,
+        level=level,
+        drift=drift,
+        coef=coef,
+        harmonics=harmonics,
+        n_used=n_used,
+        n_parameters=n_spent,
+        weight=np.ones(len(level)),
+    )
     spread = std * np.sqrt(variance)[:, None]
     return Estimate(members, Predictor(groups), white * std, spread, found)
 
@@ -212,10 +224,10 @@ def _regress(
         run = alone.run(x, "white", "std", lengths=lengths[rows])
         std[rows] = run.std[0]
         each = np.where(std[rows] < UNKNOWN_STD, run.white, np.nan).swapaxes(0, 1)
-        own = _least_squares(zero_filled(each), is_used[rows[:, None], columns])
-        weights[rows[:, None], columns], white[rows] = own, (own[:, None] @ each)[:, 0]
+        mix = _least_squares(zero_filled(each), is_used[rows[:, None], columns])
+        weights[rows[:, None], columns], white[rows] = mix, (mix[:, None] @ each)[:, 0]
         for part in run.after.groups:
             means, covariance = part.state(True)
-            origin = State(np.einsum("ck,kcn->cn", own[part.rows], means), covariance)
+            origin = State(np.einsum("ck,kcn->cn", mix[part.rows], means), covariance)
             groups.append(part._replace(rows=rows[part.rows], prior=None, origin=origin))
     return weights, white, std, groups

@@ -11,6 +11,9 @@ from scipy.special import gammaincinv, ndtr
 
 from skcee._common import Array
 from skcee._forecaster.arrays.statistics import count, mean, zero_filled
+from skcee._forecaster.members.model import Members
+from skcee._forecaster.mixing.quantiles import Beliefs, weighted
+from skcee._stacks import take
 
 # As zeros go from the first share of the values to the second, this takes over from the normal.
 _FEW_ZEROS, _MANY_ZEROS = 0.05, 0.15
@@ -46,7 +49,26 @@ def fit_counts(x: Array, expected: Array, is_allowed: Array) -> Counts:
     return Counts(share, rate, is_whole)
 
 
-def count_quantile(counts: Counts, level: Array, mu: Array, variance: Array, score: float) -> Array:
+def with_counts(
+    normal: list[Array],
+    scores: list[float],
+    members: Members,
+    beliefs: Beliefs,
+    counts: Counts,
+    level: Array,
+) -> list[Array]:
+    """Give this distribution its share in the ``normal`` quantiles, until a value is negative."""
+    rows = np.flatnonzero(counts.share)
+    mu, variance = (weighted(members, v)[rows] for v in (beliefs.centre, beliefs.variance))
+    share = counts.share[rows, None] * (beliefs.low[rows] >= 0)
+    mixed = [values.copy() for values in normal]
+    for values, score in zip(mixed, scores):
+        sparse = _quantile(take(counts, rows), level[rows], mu, variance, score)
+        values[rows] = share * sparse + (1 - share) * values[rows].clip(np.where(share, 0, -np.inf))
+    return mixed
+
+
+def _quantile(counts: Counts, level: Array, mu: Array, variance: Array, score: float) -> Array:
     """Return a quantile, given as a normal score. ``variance`` is that at the mean ``level``."""
     mu = np.maximum(mu, 1e-9 * level[:, None])
     sale = -np.expm1(-counts.rate[:, None] * mu)

@@ -3,13 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from skcee._common import Array
 from skcee._forecaster.arrays.statistics import zero_filled
-from skcee._forecaster.events.effects import Outliers, lasting_share
 from skcee._forecaster.members.model import Members, Recipes
-from skcee._stacks import groups_of
 
 # A logarithm can run away, so it is held to this many times the highest of the other members and
 # the data.
@@ -66,13 +63,13 @@ def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -
     recipes = members.recipes
 
     def combined(values: Array) -> Array:
-        own, grown = in_data_units(recipes, values, beliefs)
+        plain, grown = in_data_units(recipes, values, beliefs)
         if grown is None:
-            return weighted(members, own)
+            return weighted(members, plain)
         # Data that suit a logarithm stay positive: the other members count as no less than zero.
         floor = np.add.reduceat(members.weight[:, None] * zero_filled(grown), recipes.firsts)
         return np.maximum(
-            weighted(members, own), np.where(floor * (beliefs.low > 0), floor, -np.inf)
+            weighted(members, plain), np.where(floor * (beliefs.low > 0), floor, -np.inf)
         )
 
     middle = combined(beliefs.centre)
@@ -83,10 +80,9 @@ def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -
     apart = np.square(beliefs.centre - target)
     apart[recipes.is_log] = np.minimum(apart[recipes.is_log], 1)
     std = np.sqrt(beliefs.variance + apart)
-    own = (score if np.ndim(score) == 0 else np.asarray(score)[recipes.series] for score in scores)
-    return [
-        held_down(recipes, combined(beliefs.centre + z * std), middle, beliefs.peak) for z in own
-    ]
+    by_member = (np.asarray(z)[recipes.series] if np.ndim(z) else z for z in scores)
+    found = (combined(beliefs.centre + z * std) for z in by_member)
+    return [held_down(recipes, values, middle, beliefs.peak) for values in found]
 
 
 def held_down(recipes: Recipes, upper: Array, forecast: Array, peak: Array) -> Array:
@@ -98,47 +94,3 @@ def held_down(recipes: Recipes, upper: Array, forecast: Array, peak: Array) -> A
 def has_only_logarithms(recipes: Recipes) -> Array:
     """Tell for each series whether none of its members is on the data's own scale."""
     return np.bincount(recipes.series, ~recipes.is_log) == 0
-
-
-def with_wild_values(
-    members: Members, beliefs: Beliefs, scores: list[float], outliers: Outliers, n_observed: Array
-) -> list[Array]:
-    """Return quantiles whose tails hold the wild values that are expected to keep coming.
-
-    Those on one side take the outermost share of its chance, and the members share the rest.
-    """
-    lasting = lasting_share(
-        np.bincount(outliers.series[outliers.starts_run], minlength=len(n_observed))
-    )
-    if not (lasting.any() and any(scores)):
-        return quantiles(members, beliefs, list(scores))
-    sides = [np.sign(score) * outliers.effect > 0 for score in scores]
-    rates = [
-        np.minimum(
-            lasting * np.bincount(outliers.series, side, len(lasting)) / n_observed.clip(1), 0.25
-        )
-        for side in sides
-    ]
-    tails = [float(ndtr(-abs(score))) for score in scores]
-    moved = [
-        np.where(
-            rate, -np.sign(score) * ndtri(np.maximum((tail - rate) / (1 - 2 * rate), 1e-300)), score
-        )[:, None]
-        for score, tail, rate in zip(scores, tails, rates)
-    ]
-    middle, *found = quantiles(members, beliefs, [0.0, *scores, *moved])
-    results = found[: len(scores)]
-    for result, far, score, side, rate, tail in zip(
-        results, found[len(scores) :], scores, sides, rates, tails
-    ):
-        rows = np.flatnonzero(side & (lasting[outliers.series] > 0))
-        for series, positions in groups_of(outliers.series[rows]):
-            own, centre = rows[positions], middle[series]
-            ratio = outliers.ratio[own, None]
-            sizes = np.abs(np.where(ratio != 0, ratio * centre, outliers.effect[own, None]))
-            reach = np.quantile(sizes, max(1 - tail / rate[series], 0), axis=0)
-            if tail > rate[series]:
-                reach = np.minimum(reach, np.abs(far[series] - centre))
-            reach = np.maximum(reach, np.abs(result[series] - centre))
-            result[series] = centre + np.sign(score) * reach
-    return results
