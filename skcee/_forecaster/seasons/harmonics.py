@@ -3,83 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from skcee._common import Array
-from skcee._forecaster.arrays.statistics import differenced, mean, zero_filled
 from skcee._forecaster.request import SPARE_SAMPLES, Periods
+from skcee._forecaster.seasons.lines import Lines, centred_changes
 from skcee._realization.polynomials import padded
 from skcee._signals.covariances import observed_span
 
-_MOST_HARMONICS = 2048  # Of one season: all those of a day of half minutes.
-_NEIGHBOURS = np.arange(-20, 21)  # Bins whose median is the noise under a line.
-_CHARGE = 2.0  # Akaike's, for a sine and a cosine, in units of the noise.
-_MOST_EVIDENCE = 30.0  # So that one strong line cannot pay for dozens of empty ones below it.
 _MOST_KNOTS = 30  # Over more cycles than this, little of a trend leaks into a season.
 _MOST_STEPS = 60
 FEW_CYCLES = 4  # With fewer, the spectrum cannot judge a season's slowest wave.
-_NONE = np.zeros(0)
-
-
-def noise_level(changes: Array, frequencies: Array) -> Array:
-    """Return the periodogram's mean around each frequency, lines apart."""
-    power = np.abs(fft.fft(changes)) ** 2
-    width = min(len(_NEIGHBOURS), len(power) // 2) // 2
-    centres = np.clip(np.rint(frequencies * len(power)).astype(int), width // 2 + 1, None)
-    # Near frequency 0 the spectrum can be steep, so the window shrinks to stay centred.
-    offsets = np.rint(_NEIGHBOURS * np.minimum(width, centres[:, None] - 1) / _NEIGHBOURS[-1])
-    around = power[(centres[:, None] + offsets.astype(int)) % len(power)]
-    return np.sort(around)[:, _NEIGHBOURS[-1]] / np.log(2) + 1e-20 * power.max() + 1e-300
-
-
-def _is_harmonic(frequencies: Array, period: float, length: int) -> Array:
-    """Tell which frequencies a record cannot tell from a harmonic of a season."""
-    nearest = np.maximum(np.rint(frequencies * period), 1) / period
-    return np.abs(frequencies - nearest) * length <= 0.5
-
-
-def centred_changes(x: Array, lag: int = 0) -> Array:
-    """Return the differences of one series, less their mean at each phase of ``lag``."""
-    changes, lag = differenced(x, 1), max(lag, 1)
-    phases = np.r_[changes, np.full(-len(x) % lag, np.nan)].reshape(-1, lag)
-    return zero_filled(phases - mean(phases.T)).ravel()[: len(x)]
-
-
-def supported_harmonics(
-    changes: Array, period: float, shorter: Periods, taken: Array = _NONE
-) -> tuple[Array, float]:
-    """Return the frequencies of a season's harmonics, up to the last that pays, and their gain.
-
-    Those that a ``shorter`` season has too, or that are already ``taken``, are left out.
-    """
-    count = min(int(period / 2), _MOST_HARMONICS)
-    frequencies = np.arange(1, count + 1) / period
-    power = np.abs(Waves(frequencies, 0, len(changes)).sums(changes)) ** 2
-    is_own = ~np.isin(
-        np.arange(1, count + 1), np.rint(taken * period)[_is_harmonic(taken, period, len(changes))]
-    )
-    for other in shorter:
-        is_own &= ~_is_harmonic(frequencies, other, len(changes))
-    evidence = np.minimum(power / noise_level(changes, frequencies), _MOST_EVIDENCE)
-    gains = np.r_[0, np.cumsum(evidence[is_own] - _CHARGE)]
-    return frequencies[is_own][: gains.argmax()], float(gains.max())
-
-
-def gains_of_multiples(changes: Array, periods: list[int], lag: int) -> list[float]:
-    """Return the same gains for many multiples of a season, from one finely spaced spectrum."""
-    if not periods:
-        return []
-    size, owns = fft.next_fast_len(8 * len(changes), real=True), []
-    for period in periods:
-        harmonics = np.arange(1, period // 2 + 1)
-        owns.append(harmonics[harmonics % (period // lag) > 0] / period)
-    frequencies = np.concatenate(owns)
-    power = np.abs(fft.rfft(changes, size)[(frequencies * (size - 1e-6) + 0.5).astype(int)]) ** 2
-    bins, places = np.unique(np.rint(frequencies * len(changes)), return_inverse=True)
-    evidence = np.minimum(power / noise_level(changes, bins / len(changes))[places], _MOST_EVIDENCE)
-    parts = np.split(evidence - _CHARGE, np.cumsum([len(own) for own in owns[:-1]], dtype=int))
-    return [float(part.cumsum().max(initial=0)) for part in parts]
 
 
 class Waves:
@@ -128,14 +62,14 @@ def fit_season(
     ``tested`` is y less a first estimate of the regressors' share, and ``first`` its first time.
     """
     length = observed_span(y).stop
-    changes, shorter = centred_changes(tested[:length], lag), (lag,) * bool(lag)
+    lines, shorter = Lines(centred_changes(tested[:length], lag)), (lag,) * bool(lag)
     frequencies = np.zeros(0)
     for period in periods:
         if period != lag and length >= period + SPARE_SAMPLES:
-            own = supported_harmonics(changes, period, shorter, frequencies)[0]
-            if not own.size and length < FEW_CYCLES * period:
-                own = np.setdiff1d([1 / period], frequencies)
-            frequencies = np.r_[frequencies, own]
+            added = lines.support(period, shorter, frequencies).frequencies
+            if not added.size and length < FEW_CYCLES * period:
+                added = np.setdiff1d([1 / period], frequencies)
+            frequencies = np.r_[frequencies, added]
     if not frequencies.size:
         return Harmonics(*np.zeros((3, 1, 0)))
     # The differenced season is in the regression too, so that it does not leak in.

@@ -8,13 +8,8 @@ from skcee._common import Array
 from skcee._forecaster.arrays.robust import tamed
 from skcee._forecaster.arrays.statistics import count, differenced, mean, season_test, zero_filled
 from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
-from skcee._forecaster.seasons.harmonics import (
-    FEW_CYCLES,
-    centred_changes,
-    gains_of_multiples,
-    noise_level,
-    supported_harmonics,
-)
+from skcee._forecaster.seasons.harmonics import FEW_CYCLES
+from skcee._forecaster.seasons.lines import Lines, centred_changes
 from skcee._realization.polynomials import padded, solve_each, windows
 from skcee._signals.covariances import observed_spans
 from skcee._stacks import groups_of
@@ -67,7 +62,7 @@ def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
         # The less of a season comes again, the more it must show: one cycle could be any trend.
         if (repeated := min(len(x) / period - 1, 1)) > 0.25:
             changes = centred_changes(x, lag)
-            gain = supported_harmonics(_flattened(changes), period, periods)[1]
+            gain = Lines(_flattened(changes)).support(period, periods).gain
             if len(x) < FEW_CYCLES * period:
                 gain = max(gain, _wave_gain(changes.cumsum(), period))
             periods += (period,) * bool(gain * repeated > _CALENDAR_GAIN)
@@ -142,25 +137,26 @@ def _are_cycles(changes: Array, lengths: Array, lags: Array) -> Array:
 
 def _with_lines(x: Array, lag: int) -> Periods:
     """Correct or extend a whole season by the lines of the spectrum."""
-    line = _strongest_line(centred_changes(x))
+    lines = Lines(centred_changes(x))
+    line = _strongest_line(lines)
     if line is not None and (not lag or not _keeps_step(line, lag, len(x))):
-        period = _period_of(centred_changes(x), line)
+        period = _period_of(lines, line)
         shorter, longer = sorted((period, lag))
         is_apart = lag and _slip(1 / shorter, longer, longer) > 0.125
         return (shorter, longer) if is_apart else (period,)
     if not lag:
         return ()
-    changes = centred_changes(x, lag)
+    lines = Lines(centred_changes(x, lag))
     multiples = [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]
-    gains = gains_of_multiples(changes, multiples, lag)
+    gains = [lines.support(period, (lag,)).gain for period in multiples]
     if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
         gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
     if max(gains, default=0) > _MULTIPLE_GAIN:
         return lag, multiples[int(np.argmax(gains))]
-    line = _strongest_line(changes)
+    line = _strongest_line(lines)
     if line is None or _slip(line, lag, len(x)) < _SIDE_BAND:
         return (lag,)
-    return tuple(sorted({lag, _period_of(changes, line)}))
+    return tuple(sorted({lag, _period_of(lines, line)}))
 
 
 def _slip(frequency: float, period: float, length: float) -> float:
@@ -175,13 +171,13 @@ def _keeps_step(line: float, lag: int, length: int) -> bool:
     return slip < min([_MOST_SLIP, *rivals])
 
 
-def _strongest_line(changes: Array) -> float | None:
+def _strongest_line(lines: Lines) -> float | None:
     """Return the frequency of the line that stands highest over its surroundings, if any does."""
-    size = 2 * len(changes)
+    changes, size = lines.changes, 2 * lines.length
     power = np.abs(fft.rfft(changes, size)) ** 2
     bins = np.arange(6, len(power) - 1)  # At least three cycles.
     bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
-    heights = power[bins] / noise_level(changes, bins / size)
+    heights = power[bins] / lines.noise(bins / size)
     # A cycle that wanders, as the sunspots' does, has shoulders that a line lacks.
     shoulders = power[np.abs(bins[:, None] + _SHOULDERS).clip(0, len(power) - 1)].mean(axis=1)
     heights *= power[bins] > _OVER_SHOULDERS * shoulders
@@ -197,12 +193,12 @@ def _strongest_line(changes: Array) -> float | None:
     return float(found.x) / size
 
 
-def _period_of(changes: Array, line: float) -> float:
+def _period_of(lines: Lines, line: float) -> float:
     """Return the season of which a line is a harmonic: a year or a whole number, if it fits."""
-    periods = [k / line for k in range(1, 5) if k == 1 or 3 * k / line <= len(changes)]
+    periods = [k / line for k in range(1, 5) if k == 1 or 3 * k / line <= lines.length]
     for i, period in enumerate(periods):
         plain = [year for year in _YEARS if abs(year / period - 1) < 0.01] + [round(period)]
-        fitting = [p for p in plain if _slip(line, p, len(changes)) < _MOST_SLIP / 3]
+        fitting = [p for p in plain if _slip(line, p, lines.length) < _MOST_SLIP / 3]
         periods[i] = fitting[0] if fitting else period
-    gains = [supported_harmonics(changes, period, ())[1] for period in periods]
+    gains = [lines.support(period).gain for period in periods]
     return periods[int(np.argmax(np.array(gains) - _HARMONIC_GAIN * np.arange(len(gains))))]

@@ -1,0 +1,75 @@
+"""The lines in one series' spectrum, and which of a season's harmonics they bear out."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from skcee._common import Array
+from skcee._forecaster.arrays.statistics import differenced, mean, zero_filled
+from skcee._forecaster.request import Periods
+
+_MOST_HARMONICS = 2048  # Of one season: all those of a day of half minutes.
+_NEIGHBOURS = np.arange(-20, 21)  # Bins whose median is the noise under a line.
+_CHARGE = 2.0  # Akaike's, for a sine and a cosine, in units of the noise.
+_MOST_EVIDENCE = 30.0  # So that one strong line cannot pay for dozens of empty ones below it.
+_POINTS_A_BIN = 8  # A line between two of them loses about 1% of its power at most.
+_NONE = np.zeros(0)
+
+
+def centred_changes(x: Array, lag: int = 0) -> Array:
+    """Return the differences of one series, less their mean at each phase of ``lag``."""
+    changes, lag = differenced(x, 1), max(lag, 1)
+    phases = np.r_[changes, np.full(-len(x) % lag, np.nan)].reshape(-1, lag)
+    return zero_filled(phases - mean(phases.T)).ravel()[: len(x)]
+
+
+class Support(NamedTuple):
+    """A season's harmonics up to the last that pays, and their gain in units of the noise."""
+
+    frequencies: Array
+    gain: float
+
+
+class Lines:
+    """The periodogram of some changes, finely spaced, and the noise under it."""
+
+    def __init__(self, changes: Array) -> None:
+        self.changes, self.length = changes, len(changes)
+        self._size = _POINTS_A_BIN * self.length
+        self._power = np.abs(fft.fft(changes)) ** 2
+        self._noise = np.zeros(self.length // 2 + 2)  # Of each bin, once it is asked for.
+
+    @cached_property
+    def _fine(self) -> Array:
+        return fft.rfft(self.changes, self._size)
+
+    def noise(self, frequencies: Array) -> Array:
+        """Return the periodogram's mean around each frequency, lines apart."""
+        power, width = self._power, min(len(_NEIGHBOURS), self.length // 2) // 2
+        bins = np.rint(frequencies * self.length).astype(int).clip(width // 2 + 1)
+        if (new := bins[self._noise[bins] == 0][:, None]).size:
+            # Near frequency 0 the spectrum can be steep, so the window shrinks to stay centred.
+            offsets = np.rint(_NEIGHBOURS * np.minimum(width, new - 1) / _NEIGHBOURS[-1])
+            median = np.sort(power[(new + offsets.astype(int)) % self.length])[:, _NEIGHBOURS[-1]]
+            self._noise[new[:, 0]] = median / np.log(2) + 1e-20 * power.max() + 1e-300
+        return self._noise[bins]
+
+    def support(self, period: float, shorter: Periods = (), taken: Array = _NONE) -> Support:
+        """Leave out the harmonics that a ``shorter`` season has too, or that are ``taken``."""
+        ranks = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
+        if taken.size:
+            ranks = np.setdiff1d(ranks, np.rint(taken * period)[self._is_harmonic(taken, period)])
+        frequencies = ranks / period
+        for other in shorter:
+            frequencies = frequencies[~self._is_harmonic(frequencies, other)]
+        power = np.abs(self._fine[(frequencies * (self._size - 1e-6) + 0.5).astype(int)]) ** 2
+        gains = np.cumsum(np.minimum(power / self.noise(frequencies), _MOST_EVIDENCE) - _CHARGE)
+        gain = float(gains.max(initial=0))
+        return Support(frequencies[: gains.argmax() + 1 if gain else 0], gain)
+
+    def _is_harmonic(self, frequencies: Array, period: float) -> Array:
+        """Tell which frequencies this record cannot tell from a harmonic of a season."""
+        nearest = np.maximum(np.rint(frequencies * period), 1) / period
+        return np.abs(frequencies - nearest) * self.length <= 0.5
