@@ -121,10 +121,15 @@ def long_tables():
     )
     ratio = np.divide(*seconds(partial(forecast, long), partial(forecast, wide), repeats=2))
     yield target("M3 monthly: time as a long table ÷ as a wide one", ratio, at_most=1.2)
-    (small, _), (elapsed, peak) = (in_release(None, jobs.long_table, n) for n in (10_000, 100_000))
-    yield figure("100,000 series of 60 values: s", elapsed)
-    yield target("The same: GB of the whole process", peak / 1e9, at_most=4)
-    yield target("The same ÷ the time of 10,000", elapsed / small, at_most=12)
+    small, large = (in_release(None, jobs.long_table, n, 60, True) for n in (10_000, 100_000))
+    yield figure("100,000 series of 60 values: s", large["seconds"])
+    yield target("The same: GB of the whole process", large["peak"] / 1e9, at_most=4)
+    yield target("The same ÷ the time of 10,000", large["seconds"] / small["seconds"], at_most=12)
+    yield target("Saved: KB a series", large["file"] / 1e8, at_most=15)
+    yield target("Saved, and loaded beside the model: GB", large["saving peak"] / 1e9, at_most=6)
+    yield figure(
+        "Saved and loaded: s; exact", f"{large['saving seconds']:.1f}; {large['is exact']}"
+    )
 
 
 def against_the_last_release():

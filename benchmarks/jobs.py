@@ -1,7 +1,9 @@
 """Jobs that any release can run, for :func:`benchmarks.releases.in_release`."""
 
 import resource
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -59,15 +61,26 @@ def stream(values):
     return times
 
 
-def long_table(n_series, length=60):
-    """Return the seconds and the process's peak bytes for a long table of monthly series."""
+def long_table(n_series, length=60, saves=False):
+    """Return the costs of a long table of monthly series: seconds, and the process's peak bytes."""
     noise = np.random.default_rng(0).standard_normal((n_series, length))
     y = 100 + noise.cumsum(axis=1) + 3 * np.sin(np.arange(length) * np.pi / 6)
     dates = np.tile(pd.date_range("2020", periods=length, freq="MS"), n_series)
     ids = np.arange(n_series).repeat(length)
-    table, start = (
-        pd.DataFrame({"unique_id": ids, "ds": dates, "y": y.ravel()}),
-        time.perf_counter(),
-    )
-    skcee.CovarianceExtensionForecaster().fit(table).forecast(12)
-    return time.perf_counter() - start, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    table = pd.DataFrame({"unique_id": ids, "ds": dates, "y": y.ravel()})
+
+    def peak():
+        return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+    start = time.perf_counter()
+    model = skcee.CovarianceExtensionForecaster().fit(table)
+    forecast = model.forecast(12)
+    costs = {"seconds": time.perf_counter() - start, "peak": peak()}
+    if saves:
+        with tempfile.TemporaryDirectory() as folder:
+            path, start = Path(folder, "model.json"), time.perf_counter()
+            model.save(path)
+            twin = type(model).load(path)
+            costs |= {"saving seconds": time.perf_counter() - start, "file": path.stat().st_size}
+        costs |= {"is exact": twin.forecast(12).equals(forecast), "saving peak": peak()}
+    return costs

@@ -46,6 +46,14 @@ def test_imports_point_down_and_use_public_apis(part):
                 assert package in {"numpy", "scipy", "pandas", *sys.stdlib_module_names}
 
 
+def test_the_forecasters_steps_import_downwards():
+    steps = ["arrays", "request", "seasons", "members", "events", "mixing", "ensemble"]
+    steps += ["fitting", "plain", "tables"]
+    for floor, step in enumerate(steps):
+        used = {path[2] for path in imports(f"_forecaster/{step}") if "_forecaster" in path}
+        assert used <= set(steps[: floor + 1])
+
+
 def test_the_data_sets_equal_their_source():
     sunspots = statsmodels.datasets.sunspots.load_pandas().data
     assert_array_equal(load_sunspots(), sunspots["SUNACTIVITY"])

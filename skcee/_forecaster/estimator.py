@@ -11,7 +11,7 @@ from skcee._base.parameters import check_workers
 from skcee._common import Array, check_size, public
 from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.format import decode_fitted, encode_fitted
-from skcee._forecaster.request import forecast_request
+from skcee._forecaster.request import check_horizon, forecast_request
 from skcee._forecaster.tables import passes
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.long import LongReader
@@ -176,6 +176,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         Parameters
         ----------
         steps : int
+            At most ten million.
         X : array-like, optional
             With the columns of the fit.
         future : array-like of shape (steps, n_regressors), optional
@@ -382,7 +383,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         return passes.innovations(self._reader, X, position)
 
     def _ahead(self, steps: int, X: Any, future: Any, scores: list[float]) -> list[Any]:
-        steps = check_size(steps, "steps", 1, self._model.n_series)
+        steps = check_horizon(steps, "steps", self._model.n_series)
         check_size(steps * len(scores), "steps times the quantiles", 1, self._model.n_series)
         return passes.forecast(self._reader, steps, X, future, scores)
 

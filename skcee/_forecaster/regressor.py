@@ -4,23 +4,29 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile
-from skcee._common import Array, check_size, public, warn
+from skcee._common import Array, public, warn
 from skcee._forecaster.arrays.statistics import carried_forward
 from skcee._forecaster.estimator import CovarianceExtensionForecaster
-from skcee._forecaster.request import forecast_request
-from skcee._forecaster.tables.pairs import Pairs, join_pairs, read_features, times_of
+from skcee._forecaster.request import check_horizon, forecast_request
+from skcee._forecaster.tables.new_rows import (
+    times_of,
+    warn_if_target_lies_elsewhere,
+    warn_of_dropped_columns,
+)
+from skcee._forecaster.tables.pairs import Pairs, join_pairs, read_features
 from skcee._forecaster.tables.training import train
 from skcee._forecaster.tables.wide import WideReader, collect
 from skcee._labels.columns import feature_names, header
 from skcee._labels.tables import Layout, Table
 from skcee._labels.timeline import Labels, Timeline
-from skcee._storage.checks import typed
+from skcee._storage.checks import typed, whole
 from skcee._storage.codec import decode, encode
 from skcee._storage.label_format import decode_timeline, encode_timeline
 
@@ -121,7 +127,9 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
         data, regressors, pairs = join_pairs(features, y)
         own = CovarianceExtensionForecaster(regressors=regressors, **self._shared_parameters())
         own._adopt(train(own, data, None, forecast_request(own), names_left_out=False))
-        pairs = Pairs(pairs.values, [*pairs.timelines, own._fitted.labels.timeline], names)
+        pairs = pairs._replace(
+            timelines=[*pairs.timelines, own._fitted.labels.timeline], names=names
+        )
         return self._adopt(Trained(Regression(own, pairs), _NO_LABELS))
 
     def predict(self, X: ArrayLike) -> Array:
@@ -130,8 +138,8 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Labels place the rows, also after a gap; rows with none follow the training rows.
-            Those labelled inside the training span get their one-step predictions.
+            Labels place the rows, also after a gap, and those inside the training span get their
+            one-step predictions. Rows with none come next, unless they are the training rows.
 
         Returns
         -------
@@ -176,6 +184,36 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
         lower, upper = self._quantiles(X, [-score, score])
         return lower, upper
 
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the R² of :meth:`predict`. It warns if the labels of ``y`` put the rows elsewhere.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionRegressor
+        >>> from skcee.datasets import load_co2
+        >>> y = load_co2().resample("MS").mean()
+        >>> X = y.to_frame()[[]]
+        >>> CovarianceExtensionRegressor().fit(X[:-12], y[:-12]).score(X[-12:], y[-12:]) > 0.9
+        True
+        """
+        found = super().score(X, y, sample_weight)
+        if isinstance(y, pd.Series | pd.DataFrame):
+            forecaster, pairs = self._fitted.model
+            warn_if_target_lies_elsewhere(
+                read_features(X), y.index, pairs, WideReader(forecaster).now
+            )
+        return found
+
     def _quantiles(self, X: Any, scores: list[float]) -> Array:
         forecaster, pairs = self._fitted.model
         features, reader = read_features(X), WideReader(forecaster)
@@ -191,8 +229,10 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
             inputs = carried_forward(inputs, reader.fitted.ensemble.regressor_means[0])
         found, is_ahead = np.empty((len(scores), len(times))), times >= reader.now
         if is_ahead.any():
+            is_dropped = reader.fitted.ensemble.members.are_left_out[0]
+            warn_of_dropped_columns(features, pairs, is_dropped)
             steps = times[is_ahead] - reader.now
-            count = check_size(int(steps.max()) + 1, "The horizon", 1, len(pairs.values))
+            count = check_horizon(int(steps.max()) + 1, "The horizon", len(pairs.values))
             future = np.zeros((count, len(inputs)))  # A row's regressors bear on that row alone.
             future[steps] = inputs.T[is_ahead]
             ahead = forecaster._ahead(count, None, future if len(inputs) else None, scores)
@@ -206,11 +246,11 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
 
     def _training_table(self) -> Any:
         """Return the rows that the forecaster was fitted on, in its form."""
-        forecaster, (values, timelines, _) = self._fitted.model
-        count, own = values.shape[1], timelines[-1]
+        forecaster, pairs = self._fitted.model
+        count, own = pairs.values.shape[1], pairs.timelines[-1]
         rows = None if own.step is None or own.is_numbered else own.labels_at(1 - count, count)
         layout = forecaster._fitted.labels.layout
-        return layout.wrap(values, rows)
+        return layout.wrap(pairs.values, rows)
 
     def _as_future(self, X: Any) -> Array | None:
         """Return rows of X as the forecaster takes them."""
@@ -234,6 +274,7 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
         return {
             "forecaster": own._state(own._fitted, strict=strict),
             "values": encode(pairs.values.tolist(), strict=strict),
+            "given": pairs.given.tolist(),
             "timelines": [encode_timeline(timeline, strict) for timeline in pairs.timelines],
             "names": pairs.names,
         }
@@ -249,7 +290,11 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
             and [*map(type, typed(names, list, "names"))] != [str] * own.coef_.size
         ):
             raise ValueError("there is not one feature name a regressor")
-        return Regression(own, Pairs(values, [*map(decode_timeline, data["timelines"])], names)), 1
+        given = np.array([whole(t, "given", high=values.shape[1] - 1) for t in data["given"]], int)
+        timelines = [decode_timeline(timeline) for timeline in data["timelines"]]
+        if not (given.size and timelines):
+            raise ValueError("the training rows have no times")
+        return Regression(own, Pairs(values, given, timelines, names)), 1
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skcee._base.parameters import order_and_numerator
-from skcee._common import check_order
+from skcee._common import check_order, check_size
 from skcee._selection.specification import Specification
 
 Periods = tuple[float, ...]  # In increasing order, and empty for no season.
@@ -16,6 +16,7 @@ LONGEST_DIFFERENCED = 60
 USUAL_PERIODS = (4, 7, 12, 24, 52)
 ROWS_A_DAY = (24, 48, 96, 144, 288)  # Seasons that are days, and so are expected to have a week.
 SPARE_SAMPLES = 4  # Beyond one cycle: the fewest with which a season can be tested.
+_MOST_STEPS = 10_000_000  # Each takes a few microseconds.
 
 
 class Settings(NamedTuple):
@@ -107,6 +108,16 @@ def forecast_request(estimator: Any) -> Request:
             )
         check_order(request.lag_of(request.periods), "A period that is differenced")
     return request
+
+
+def check_horizon(steps: Any, name: str, n_series: int) -> int:
+    """Return the rows of a forecast, if they are within the limits of time and memory."""
+    if check_size(steps, name, 1, n_series) > _MOST_STEPS:
+        raise ValueError(
+            f"{name} is {steps}, above the limit of {_MOST_STEPS:,} steps in a forecast. Ask for "
+            "fewer."
+        )
+    return int(steps)
 
 
 def _choice(estimator: Any, name: str, allowed: tuple[Any, ...]) -> Any:

@@ -119,13 +119,34 @@ def offsets_of(timeline: Timeline, labels: pd.Index) -> tuple[Array, Array]:
     """Return the steps from the last label to each of these, and whether it lies on the rule."""
     step, last = timeline.step, timeline.last
     assert last is not None
-    if isinstance(step, Ruler) and last.dtype.kind not in "Mm":
-        exact = (read_clock(labels, False) - read_clock(last, False)[0]) / step.length
+    if isinstance(step, Ruler):
+        apart = read_clock(labels, False) - read_clock(last, False)[0]
+        if last.dtype.kind in "Mm":
+            apart = (apart / pd.Timedelta(1, last.unit)).to_numpy()
+        exact = apart / step.length
         return np.rint(exact).astype(int), np.abs(exact - np.rint(exact)) <= 2 * step.slack + 1e-9
+    first, grid = _labels_around(timeline, labels, 0)
+    places = grid.get_indexer(labels.tz_convert(grid.tz) if getattr(grid, "tz", None) else labels)
+    return first + places, places >= 0
+
+
+def nearest_offsets(timeline: Timeline, labels: pd.Index, near: float) -> tuple[Array, Array]:
+    """Return the step before each label, or the next if that is ``near``, and the way to it.
+
+    Distances are shares of the rule's usual step.
+    """
+    first, grid = _labels_around(timeline, labels, 3)
+    origin = read_clock(grid[:1], False)[0]
+    slots, given = (read_clock(index, False) - origin for index in (grid, labels))
+    if grid.dtype.kind in "Mm":
+        slots, given = (index.total_seconds().to_numpy() for index in (slots, given))
+    before, step = np.searchsorted(slots, given, "right") - 1, np.median(np.diff(slots))
+    places = before + (slots[before + 1] - given <= near * step)
+    return first + places, np.abs(slots[places] - given) / step
+
+
+def _labels_around(timeline: Timeline, labels: pd.Index, margin: int) -> tuple[int, pd.Index]:
+    """Return the rule's labels over the span of these, and the offset of the first."""
     first, final = (steps_to(timeline, labels[[i]]) for i in (labels.argmin(), labels.argmax()))
     count = check_size(final - first + 1, "The number of steps that the dates span", 1, 4)
-    grid = timeline.labels_at(first, count)
-    if getattr(last, "tz", None) is not None:
-        labels = labels.tz_convert(last.tz)
-    places = grid.get_indexer(labels)
-    return first + places, places >= 0
+    return first - margin, timeline.labels_at(first - margin, count + 2 * margin)

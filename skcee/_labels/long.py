@@ -9,7 +9,8 @@ import pandas as pd
 
 from skcee._common import Array
 from skcee._labels.clocks import TIME_INDEXES
-from skcee._labels.rows import PARTS_OF_A_DATE, as_times, text_as_times
+from skcee._labels.names import Names
+from skcee._labels.rows import is_dated, is_part_of_a_date
 from skcee._labels.tables import Layout, Table, read_table
 from skcee._labels.timeline import comparable, is_ordered
 
@@ -21,12 +22,14 @@ class LongForm(NamedTuple):
 
     ``keys`` name its id levels or column and its time, which is the one at ``time_place``.
     ``time_like`` is one time as it was written. ``library`` is "index", "pandas" or "polars".
+    ``enum`` has the categories of ids that are a polars Enum.
     """
 
     library: str
     keys: list[Any]
     time_place: int
     time_like: Any
+    enum: list[str] | None = None
 
     def build(self, ids: pd.Index, times: pd.Index, values: Array, layout: Layout) -> Any:
         """Return a table of this form, with ``values`` (columns, rows) named as in ``layout``."""
@@ -39,8 +42,11 @@ class LongForm(NamedTuple):
         if self.library == "pandas":
             return pd.DataFrame({ID: ids, TIME: times, **columns})
         polars = importlib.import_module("polars")
-        own = polars.Series(ids.to_numpy() if ids.dtype.kind in "iuf" else ids.tolist())
-        own = own.cast(polars.Categorical) if isinstance(ids, pd.CategoricalIndex) else own
+        labels = polars.Series(ids.to_numpy() if ids.dtype.kind in "iuf" else ids.tolist())
+        if self.enum is not None:
+            labels = labels.cast(polars.String).cast(polars.Enum(self.enum))
+        elif isinstance(ids, pd.CategoricalIndex):
+            labels = labels.cast(polars.Categorical)
         if isinstance(times, pd.DatetimeIndex):
             stamps = polars.Series(
                 (times if times.tz is None else times.tz_convert(None)).to_numpy()
@@ -49,7 +55,7 @@ class LongForm(NamedTuple):
                 stamps = stamps.dt.replace_time_zone("UTC").dt.convert_time_zone(str(times.tz))
         else:
             stamps = polars.Series(times.tolist() if times.dtype.kind == "O" else times.to_numpy())
-        return polars.DataFrame({ID: own, TIME: stamps, **columns})
+        return polars.DataFrame({ID: labels, TIME: stamps, **columns})
 
     def as_written(self, times: pd.Index) -> pd.Index:
         """Write times as the table did: as text, or as Python's dates."""
@@ -100,6 +106,14 @@ class LongTable(NamedTuple):
         """Name an id, for a message."""
         return repr(self.ids[[id_code]].tolist()[0])
 
+    def date(self, row: int) -> Any:
+        """Return the date of a sorted row, for a message."""
+        return self.form.as_written(self.times[self.time_codes[[row]]])[0]
+
+    def warn(self, id_codes: Array, message: str) -> None:
+        """Say the same of some ids once."""
+        Names(self.ids, "Series").warn(id_codes, message)
+
 
 def read_long(X: Any, wanted: list[Any] | None = None) -> LongTable | None:
     """Read X if it is a long table; of its other columns, only any that are ``wanted``."""
@@ -132,6 +146,8 @@ def read_long(X: Any, wanted: list[Any] | None = None) -> LongTable | None:
             "one row for each id and date, for instance by summing the repeated ones."
         )
     form = form._replace(time_like=written[:1].tolist()[0])
+    if isinstance(ids, pd.MultiIndex):  # Its distinct labels have lost their types.
+        distinct_ids = ids[order[np.diff(id_codes[order], prepend=-1) > 0]].remove_unused_levels()
     distinct_ids = distinct_ids.set_names(ids.names)
     if wanted and set(wanted) <= set(getattr(values, "columns", ())):
         values = values[wanted]
@@ -160,7 +176,8 @@ def _by_columns(X: Any) -> tuple[LongForm, pd.Index, pd.Index, Any] | None:
         times = times.tz_localize("UTC").tz_convert(zone)
     elif str(stamps.dtype) == "Date":
         times = pd.Index(stamps.to_numpy().astype(object))
-    return LongForm("polars", [ID, TIME], 1, None), ids, times, X.drop(ID, TIME)
+    enum = X[ID].dtype.categories.to_list() if str(X[ID].dtype).startswith("Enum") else None
+    return LongForm("polars", [ID, TIME], 1, None, enum), ids, times, X.drop(ID, TIME)
 
 
 def _by_index(X: pd.Series | pd.DataFrame) -> tuple[LongForm, pd.Index, pd.Index, Any] | None:
@@ -177,15 +194,8 @@ def _by_index(X: pd.Series | pd.DataFrame) -> tuple[LongForm, pd.Index, pd.Index
 def _time_level(index: pd.MultiIndex) -> int | None:
     """Return the level that holds the times, if the others name series and not parts of a date."""
     levels, names = index.levels, index.names
-    is_part = [
-        bool(PARTS_OF_A_DATE.search(str(name))) or str(name).lower() == "year" for name in names
-    ]
-    dated = [
-        i
-        for i, level in enumerate(levels)
-        if len(level)
-        and (isinstance(as_times(level), TIME_INDEXES) or text_as_times(level) is not None)
-    ]
+    is_part = [is_part_of_a_date(name) or str(name).lower() == "year" for name in names]
+    dated = [i for i, level in enumerate(levels) if is_dated(level)]
     if not dated and levels[-1].dtype.kind not in "iuf":
         return None
     place = dated[-1] if dated else len(levels) - 1

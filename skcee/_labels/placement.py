@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skcee._common import warn
-from skcee._labels.calendar import steps_to
+from skcee._common import Array, warn
+from skcee._labels.calendar import offsets_of, steps_to
 from skcee._labels.clocks import TIME_INDEXES
 from skcee._labels.rows import check_order
 from skcee._labels.timeline import Timeline, are_alike, comparable, is_ordered, read_timeline
@@ -111,6 +111,34 @@ def place(timeline: Timeline, index: pd.Index | None, n_expected: int = 0) -> Pl
     if is_fresh and found.relation is Relation.SEEN:
         return found._replace(relation=Relation.RENUMBERED)
     return found
+
+
+def place_each(timeline: Timeline, index: pd.Index) -> tuple[Placement, Array | None]:
+    """Place a table made for the purpose, whose rows may come in any order and skip steps.
+
+    The array has the steps from the last row seen to each row, if the labels tell.
+    """
+    rows = comparable(index, timeline)
+    offsets = None
+    if timeline.last is not None and are_alike(rows, timeline.last):
+        offsets = _exact_offsets(timeline, rows)
+    if offsets is None:
+        placement = place(timeline, index, len(index))
+        first = placement.offset
+        return placement, None if first is None else first + np.arange(len(index))
+    is_in_order = rows.is_monotonic_increasing and rows.is_unique
+    part = index if is_in_order else index[[offsets.argmin()]]
+    return place(timeline, part, len(index))._replace(is_exact=True), offsets
+
+
+def _exact_offsets(timeline: Timeline, rows: pd.Index) -> Array | None:
+    if timeline.step is not None:
+        offsets, is_on = offsets_of(timeline, rows)
+        return offsets if is_on.all() else None
+    if timeline.recent is None:
+        return None
+    places = timeline.recent.get_indexer(rows)
+    return places + 1 - len(timeline.recent) if (places >= 0).all() else None
 
 
 def _by_rule(timeline: Timeline, rows: pd.Index) -> Placement:

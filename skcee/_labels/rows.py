@@ -8,11 +8,24 @@ import pandas as pd
 
 from skcee._common import warn
 from skcee._labels.clocks import TIME_INDEXES
+from skcee._labels.written_dates import readings_of_text
 
 _ISO_DATE = re.compile(r"\s*\d{4}(([-/])\d\d(\2\d\d([T ]\d\d.*)?)?|-?Q[1-4])\s*")
 _UTC_OFFSET = re.compile(r"(?<=[:.\d]\d\d) ?(Z|(?<=[:.\d]{5})[+-]\d\d:?\d\d)\s*$")
-PARTS_OF_A_DATE = re.compile("hour|minute|second|day|week|month|quarter|period|time", re.I)
+_UNITS = "hour|minute|second|day|week|month|quarter|period|time"
+_PART_OF_A_DATE = re.compile(rf"(half|week|iso|date|({_UNITS})of)?({_UNITS})(s|ofyear|step|slot)?")
+# Words that leave the meaning of a name to the one before them, as in "hour_ending".
+_TRAILING = {"id", "no", "nr", "num", "number", "index", "idx", "name", "of", "the", "in", "year"}
+_TRAILING |= {"start", "starting", "beginning", "end", "ending", "step", "slot", "utc", "local"}
 PIVOT = "Give each series a column, with X.pivot(index=<date>, columns=<id>, values=<value>)."
+
+
+def is_part_of_a_date(name: object) -> bool:
+    """Tell a level called "hour_of_day" from one called "time_series_id" or "headquarters"."""
+    words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]
+    while words and words[-1] in _TRAILING:
+        words.pop()
+    return bool(words and _PART_OF_A_DATE.fullmatch(words[-1]))
 
 
 def as_times(index: pd.Index) -> pd.Index:
@@ -61,6 +74,13 @@ def text_as_times(index: pd.Index) -> pd.Index | None:
         return None
 
 
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether labels are times, or ISO text."""
+    if not len(index):
+        return False
+    return isinstance(as_times(index), TIME_INDEXES) or text_as_times(index) is not None
+
+
 def parts_as_times(index: pd.MultiIndex, like: pd.Index | None) -> pd.Index | None:
     """Read rows such as (year, month), (year, quarter) or (id, date) with one date a row.
 
@@ -99,19 +119,33 @@ def parts_as_times(index: pd.MultiIndex, like: pd.Index | None) -> pd.Index | No
 def check_order(index: pd.Index) -> None:
     """Refuse times that are missing, repeated or out of order."""
     if not isinstance(index, TIME_INDEXES):
+        _check_text_order(index)
         return
     if index.hasnans:
         raise ValueError("The index has a missing date (NaT). Drop that row, or give it its date.")
     if not index.is_unique:
         raise ValueError(
             f"The date {index[index.duplicated()][0]} is repeated. Keep one row a date, for "
-            f"instance with groupby(level=0).mean(). Or does the table hold several series? {PIVOT}"
+            f"instance with groupby(level=0).mean(). Or does the table hold several series? Give "
+            f"the forecaster or backtest X.set_index(<id>, append=True). For a filter: {PIVOT}"
         )
     if not index.is_monotonic_increasing:
-        problem = "reversed" if index.is_monotonic_decreasing else "not in increasing order"
-        raise ValueError(
-            f"The dates are {problem}, but rows must run forward in time. Use sort_index()."
+        raise _out_of_order(index.is_monotonic_decreasing, "Use sort_index().")
+
+
+def _check_text_order(index: pd.Index) -> None:
+    """Text such as 12/01/2024 has no sure meaning, but one of its readings must run forward."""
+    readings = readings_of_text(index) if len(index) > 1 else []
+    if readings and not any(dates.is_monotonic_increasing for dates in readings):
+        raise _out_of_order(
+            any(dates.is_monotonic_decreasing for dates in readings),
+            "Convert the index with pandas.to_datetime and its format, then use sort_index().",
         )
+
+
+def _out_of_order(is_reversed: bool, cure: str) -> ValueError:
+    problem = "reversed" if is_reversed else "not in increasing order"
+    return ValueError(f"The dates are {problem}, but rows must run forward in time. {cure}")
 
 
 def check_levels(index: pd.MultiIndex) -> None:
@@ -135,7 +169,7 @@ def check_levels(index: pd.MultiIndex) -> None:
         others = [i for i in varying if i not in dated]
         if not others and len(dated) == 1:
             check_order(levels[dated[0]])
-        ids = [i for i in others if not PARTS_OF_A_DATE.search(str(index.names[i]))]
+        ids = [i for i in others if not is_part_of_a_date(index.names[i])]
         # Numbers inside a date may be ids, or hours: only the user knows.
         if any(i < dated[0] or levels[i].dtype.kind not in "iuf" for i in ids):
             raise ValueError(f"The rows hold {message(ids)}")
@@ -154,7 +188,10 @@ def check_levels(index: pd.MultiIndex) -> None:
 
 def warn_not_increasing() -> None:
     """Say that labels which are not dates are out of order."""
-    warn("The index is not increasing. Rows count as consecutive samples, in the order given.")
+    warn(
+        "The index is not increasing. Rows count as consecutive samples, in the order given. If "
+        "they were shuffled, use sort_index(), or split with shuffle=False."
+    )
 
 
 def warn_uneven(index: pd.Index) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from skcee._common import Array
-from skcee._labels.rows import PIVOT
+from skcee._labels.rows import PIVOT, as_times, is_dated
 
 
 class Layout(NamedTuple):
@@ -167,11 +167,33 @@ def _read_columns(columns: list[Any], layout: Layout, rows: pd.Index | None = No
     except ValueError as error:
         if len(columns) < 2 or (position := _id_column(columns, rows)) is None:
             raise
+        cure = PIVOT
+        if (call := _call_for_a_long_table(columns, layout, rows)) is not None:
+            cure = f"Give the forecaster or backtest X.{call}. A filter needs a pivot."
         raise ValueError(
             f"{layout.subject(position)} repeats labels, as in a long table that stacks several "
-            f"series. {PIVOT} Or drop the columns that are not numbers. {error}"
+            f"series. {cure} Or drop the columns that are not numbers. {error}"
         ) from None
     return series[0][None] if len(series) == 1 else np.array(series, ndmin=2)[: len(series)]
+
+
+def _call_for_a_long_table(columns: list[Any], layout: Layout, rows: pd.Index | None) -> str | None:
+    """Return the call that marks a table's ids and dates, if they can be told."""
+    names, indexes = layout.columns or [], [as_times(pd.Index(column)) for column in columns]
+    dated = [i for i, c in enumerate(indexes) if is_dated(c)]
+    dates = indexes[dated[0]] if dated else rows
+    if not names or dates is None or not is_dated(dates):
+        return None
+    others = [i for i in range(len(columns)) if i not in dated]
+    ids = [i for i in others if indexes[i].dtype.kind not in "biuf"]
+    whole = [i for i in others if indexes[i].dtype.kind in "iu"]
+    ids = ids or [i for i in whole if pd.MultiIndex.from_arrays([indexes[i], dates]).is_unique][:1]
+    if not ids:
+        return None
+    if layout.labels is None:
+        return f"rename({ {names[ids[0]]: 'unique_id', names[dated[0]]: 'ds'} })"
+    keys = [names[i] for i in ids + dated[:1]]
+    return f"set_index({keys})" if dated else f"set_index({keys}, append=True)"
 
 
 def _id_column(columns: list[Any], rows: pd.Index | None) -> int | None:

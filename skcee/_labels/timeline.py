@@ -192,9 +192,9 @@ def read_timeline(index: pd.Index | None, known: Timeline | None = None) -> Time
     is_category = isinstance(index, pd.CategoricalIndex) and _family(plain) is float
     is_numbered = is_category or _family(plain) is None
     index = comparable(index, known) if is_numbered else plain
+    check_order(index)
     if not is_ordered(index):
         return _without_rule(index, True)
-    check_order(index)
     if not (index.is_monotonic_increasing and index.is_unique):
         warn_not_increasing()
         return Timeline()

@@ -45,11 +45,17 @@ def covariance(values: Any, size: int, name: str) -> Array:
     if values == []:
         return np.zeros((size, size))
     matrix = finite(values, (size, size), name)
-    # Far above any rounding of a filter's own, and far below a wrong sign or a wrong entry.
-    slack = 1e-3 * (1 + np.abs(matrix).max())
-    if np.abs(matrix - matrix.T).max() > slack or matrix.diagonal().min() < -slack:
+    if not are_covariances(matrix[None]):
         raise ValueError(f"{name} is not a covariance matrix")
     return matrix
+
+
+def are_covariances(matrices: Array) -> bool:
+    """Tell whether each of (B, n, n) is symmetric, with no negative variance."""
+    # Far above any rounding of a filter's own, and far below a wrong sign or a wrong entry.
+    slack = 1e-3 * (1 + np.abs(matrices).max(axis=(1, 2)))
+    is_even = np.abs(matrices - matrices.swapaxes(1, 2)).max(axis=(1, 2)) <= slack
+    return bool((is_even & (matrices.diagonal(0, 1, 2).min(axis=1) >= -slack)).all())
 
 
 def covariance_data(matrix: Array) -> list[Any]:

@@ -4,6 +4,7 @@ import datetime
 import importlib.util
 import inspect
 import math
+import re
 import zoneinfo
 from typing import Any
 
@@ -55,7 +56,13 @@ def encode(value: Any, *, strict: bool) -> Any:
         case datetime.datetime() if type(value) is datetime.datetime:
             return {"datetime": [encode(pd.Timestamp(value), strict=strict)]}
         case pd.MultiIndex():
-            return {"multi_index": [each(value), each(value.names)]}
+            types = [_encode_type(level.dtype, strict) for level in value.levels]
+            return {"multi_index": [each(value), each(value.names), types]}
+        case pd.Index() if not isinstance(value.dtype, np.dtype) and _encode_type(
+            value.dtype, False
+        ):
+            plain = encode(value.astype(object), strict=strict)
+            return {"typed_index": [plain, _encode_type(value.dtype, strict)]}
         case pd.Index():
             is_plain = isinstance(value.dtype, np.dtype) and value.dtype.kind in "biufO"
             dtype = value.dtype.name if is_plain else None
@@ -109,8 +116,12 @@ def decode(data: Any) -> Any:
             return decode(stamp).to_pydatetime()
         case "date", str():
             return datetime.date.fromisoformat(body)
-        case "multi_index", [list(labels), list(names)]:
+        case "typed_index", [plain, dtype]:
+            return _with_type(decode(plain), dtype)
+        case "multi_index", [list(labels), list(names), *types]:
             levels = [_index(list(level), None, None) for level in zip(*decode(labels))]
+            if types:
+                levels = [_with_type(*pair) for pair in zip(levels, *types, strict=True)]
             return pd.MultiIndex.from_arrays(levels, names=decode(names))
         case "index", [list(labels), str() | None as dtype, name]:
             return _index(decode(labels), dtype, decode(name))
@@ -123,6 +134,27 @@ def decode(data: Any) -> Any:
         case "object", [value]:
             return value
     raise ValueError(f"unknown kind of value {tag!r}")
+
+
+def _encode_type(dtype: Any, strict: bool) -> Any:
+    """Name a type of label that the labels themselves would not show, or return None."""
+    if isinstance(dtype, pd.CategoricalDtype):
+        return [encode(dtype.categories, strict=strict), bool(dtype.ordered)]
+    if isinstance(dtype, pd.StringDtype):
+        return f"string[{dtype.storage}]" if dtype.na_value is pd.NA else None
+    if isinstance(dtype, pd.ArrowDtype):  # Its own name for text is that of the type above.
+        return re.sub("^string", "utf8", dtype.name) if dtype.kind in "biufU" else None
+    return dtype.name if dtype.kind in "biuf" else None
+
+
+def _with_type(index: pd.Index, dtype: Any) -> pd.Index:
+    """Undo :func:`_encode_type`. Without pyarrow, labels that used it get pandas' own type."""
+    if isinstance(dtype, list):
+        categories, is_ordered = dtype
+        return index.astype(pd.CategoricalDtype(decode(categories), is_ordered is True))
+    if dtype is None or ("pyarrow" in dtype and importlib.util.find_spec("pyarrow") is None):
+        return index.infer_objects()
+    return index.astype(dtype)
 
 
 def _index(labels: list[Any], dtype: str | None, name: Any) -> pd.Index:

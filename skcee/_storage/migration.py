@@ -12,6 +12,7 @@ from skcee._labels.steps import Offset, Ruler, Step
 from skcee._storage.checks import covariance_data, finite
 from skcee._storage.codec import decode
 from skcee._storage.label_format import encode_step
+from skcee._storage.version4 import forecaster_in_columns
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -23,7 +24,17 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         fitted = _from_version_2(fitted, name)
     if fitted is not None and state["version"] < 4:
         fitted = _from_version_3(fitted, name)
+    if fitted is not None and state["version"] < 5:
+        fitted = _from_version_4(fitted, name)
     return {**state, "fitted": fitted}
+
+
+def _from_version_4(fitted: dict[str, Any], name: str) -> dict[str, Any]:
+    if name == "CovarianceExtensionForecaster":
+        return fitted | forecaster_in_columns(fitted)
+    if name == "CovarianceExtensionRegressor":  # It did not keep the order of its rows.
+        return {**fitted, "given": list(range(len(fitted["values"][0])))}
+    return fitted
 
 
 def _from_version_3(fitted: dict[str, Any], name: str) -> dict[str, Any]:

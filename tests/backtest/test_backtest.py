@@ -106,3 +106,22 @@ def test_verbose_shows_progress_and_the_estimator_is_left_unfitted(capsys):
     backtest(model, WIDE, 3, n_windows=2, refit=False)
     assert capsys.readouterr().out.count("backtest") == 2
     assert not hasattr(model, "period_")
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_row_with_no_regressor_has_no_forecast(is_long):
+    frame, model = stores(with_price=True)["b"], Forecaster(regressors=["price"])
+    holed = frame.assign(price=frame["price"].mask(frame.index == frame.index[-2]))
+    found, whole = (
+        backtest(model, stacked({"b": own}) if is_long else own, 4, n_windows=1)
+        for own in (holed, frame)
+    )
+    assert found.loc[2, [*RESULTS, "scaled_error"]].isna().all()
+    assert_frame_equal(found.drop(2), whole.drop(2))
+
+
+def test_series_after_one_that_is_left_out_keep_their_names_and_dates():
+    frames = stores()
+    with pytest.warns(UserWarning, match="'0' has fewer"):
+        found = backtest(Forecaster(), stacked({"0": frames["c"][:5], **frames}), 3, n_windows=2)
+    assert_frame_equal(found, backtest(Forecaster(), stacked(frames), 3, n_windows=2))

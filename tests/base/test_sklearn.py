@@ -23,9 +23,6 @@ EXCUSED = {
     },
     "CovarianceExtensionRegressor": {
         "check_estimators_empty_data_messages": "X may have no columns.",
-        "check_methods_sample_order_invariance": "Rows are time.",
-        "check_methods_subset_invariance": "Rows are time.",
-        "check_regressor_data_not_an_array": "Labels place rows; those with none come next.",
     },
 }
 

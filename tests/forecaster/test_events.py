@@ -81,6 +81,29 @@ def test_intervals_cover_wild_values_that_keep_coming():
     assert_allclose(model.forecast(1), 50, atol=0.8)
 
 
+@seeds
+def test_the_zeros_before_a_launch_are_no_part_of_the_series(seed):
+    x = months(84, seed)
+    x.iloc[:24] = 0
+    model = Forecaster().fit(x)
+    assert model.events_[["name", "start"]].to_numpy().tolist() == [["launch", x.index[24]]]
+    assert_allclose(
+        model.forecast_interval(12), Forecaster().fit(x[24:]).forecast_interval(12), 1e-6
+    )
+
+
+def test_jumps_that_keep_coming_widen_the_intervals_by_their_variance():
+    sizes, n = np.array([40, -30, 50, -45]), 2000
+    jumps = np.zeros(n)
+    jumps[[300, 700, 1100, 1500]] = sizes
+    model = Forecaster(1, log=False).fit(300 + jumps.cumsum() + noise(n, 0))
+    assert model.events_["kind"].tolist() == ["shift"] * 4
+    lower, upper = model.forecast_interval(100)
+    # Of four, two thirds are expected again.
+    expected = 1 + 2 / 3 * (sizes**2).sum() / n * np.arange(1, 101)
+    assert_allclose(((upper - lower) / (2 * 1.96)) ** 2, expected, rtol=0.1)
+
+
 def test_a_plain_model_looks_for_nothing():
     x, given = damaged(0)[:60].copy(), {"seasonal_differences": 0, "order": 0, "zeros": ()}
     model = Forecaster(1, differences=1, log=False, **given).fit(x)
@@ -162,3 +185,12 @@ def test_the_display_marks_the_events():
 def test_a_forecast_that_is_too_long_is_refused_for_one_series():
     with pytest.raises(ValueError, match="steps is 1000000000, above the limit"):
         Forecaster().fit(months(60).to_numpy()).forecast(10**9)
+
+
+@pytest.mark.parametrize("steps", [10_000_001, 199_000_000])
+def test_too_many_steps_are_refused(steps):
+    x = pd.Series(noise(30, 0))
+    model = Forecaster().fit(x)
+    for call in (lambda: model.forecast(steps), lambda: model.score(x[:1].set_axis([steps + 29]))):
+        with pytest.raises(ValueError, match="above the limit of 10,000,000 steps"):
+            call()

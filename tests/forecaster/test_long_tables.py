@@ -147,3 +147,19 @@ def test_displays_pick_a_series_by_its_id():
     alone = ResidualDisplay.from_estimator(Forecaster().fit(frames["b"]), frames["b"])
     shown = ResidualDisplay.from_estimator(model, X, column="b")
     assert_allclose(shown.autocorrelation, alone.autocorrelation, atol=1e-6)
+
+
+def test_several_columns_keep_their_own_values():
+    frames = stores(with_price=True)
+    for k, frame in enumerate(frames.values()):
+        frame.insert(0, "returns", 50 * k + noise(len(frame), k))
+    past = stacked({name: frame[:-4] for name, frame in frames.items()})
+    model, table = Forecaster(regressors=["price"]).fit(past), stacked(frames)
+    forecast, predicted = model.forecast(4, future=table), model.predict(table)
+    for name, frame in frames.items():
+        alone = Forecaster(regressors=["price"]).fit(frame[:-4])
+        pairs = (forecast, alone.forecast(4, future=frame[-4:])), (predicted, alone.predict(frame))
+        for found, expected in pairs:
+            rows = found[found["unique_id"] == name].sort_values("ds")
+            assert_allclose(rows[["returns", "y"]], expected, rtol=1e-6, atol=1e-6)
+    assert model.summary().index[:2].tolist() == [("a", "returns"), ("a", "y")]

@@ -51,6 +51,20 @@ def test_the_granger_spectrum_averages_to_the_strength():
         assert values[source, target].mean() == pytest.approx(strength, abs=1e-4)
 
 
+def test_the_granger_spectrum_of_a_pair_is_gewekes_with_correlated_noise():
+    noise = np.random.default_rng(0).standard_normal((3000, 2)) @ [[1, 1.5], [0, 1]]
+    A = np.array([np.eye(2), [[-0.5, 0.2], [-0.6, -0.3]]])
+    model = Joint(1, zeros=()).fit(filtered(np.eye(2)[None], A, noise[:, :, None])[:, :, 0])
+    frequencies, values = model.directed_spectrum(np.linspace(0, 0.5, 9))
+    (_, A1), Q = model.filter_.denominator, model.filter_.noise_covariance
+    H = np.linalg.inv(np.eye(2) + np.exp(-2j * np.pi * frequencies)[:, None, None] * A1)
+    S = (H @ Q @ H.conj().swapaxes(1, 2)).real
+    for source, target in ((0, 1), (1, 0)):
+        own_noise = Q[source, source] - Q[source, target] ** 2 / Q[target, target]
+        caused = own_noise * np.abs(H[:, target, source]) ** 2
+        assert_allclose(values[source, target], -np.log1p(-caused / S[:, target, target]), 1e-6)
+
+
 def test_partial_directed_coherence_by_its_definition():
     f, values = MODEL.directed_spectrum([0.1], kind="pdc")
     w, powers = MODEL.filter_, np.exp(-2j * np.pi * f[0] * np.arange(len(MODEL.filter_.numerator)))

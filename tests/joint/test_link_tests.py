@@ -237,3 +237,10 @@ def test_a_far_link_is_found_whatever_the_zeros(lag):
     assert automatic.drop([(0, 1)]).min() > 0.002 / 19
     for found in others:
         assert_array_equal(found, automatic)
+
+
+def test_filled_values_add_no_evidence():
+    X = simulate_vector(network([(0, 1)], 2), 3000)
+    gappy = np.where(np.random.default_rng(0).random(X.shape) < 0.4, np.nan, X)
+    whole, holed = (chi2.isf(pvalues(own[:1200], zeros=())[0, 1], 2) for own in (X, gappy))
+    assert 0.1 < holed / whole < 0.6  # Both channels keep 60% of their values.

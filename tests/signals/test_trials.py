@@ -12,6 +12,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from skcee import CovarianceExtensionFilter as Filter
 from skcee import ForecastDisplay, ResidualDisplay, SpectrumDisplay
 from skcee import VectorCovarianceExtensionFilter as Joint
+from skcee._signals.trials import canonical
 from tests.processes import KNOWN, excess_error, simulate
 from tests.vector_processes import KNOWN_VECTORS, as_trials, excess_log_determinant, simulate_vector
 
@@ -91,3 +92,24 @@ def test_displays():
     shown = ForecastDisplay.from_estimator(model, RAGGED, 3)
     assert_allclose(shown.history, RAGGED[0, 0, :11])
     assert_allclose(shown.forecast, model.forecast(3, RAGGED)[0, 0])
+
+
+@both
+def test_records_with_unlike_gaps_come_back_in_their_order(make):
+    X = TRIALS[:7].copy()
+    for record, row in zip(X, [9, 3, 30, 9, 20, 3, 14]):
+        record[:, row] = np.nan
+    model = make(2).fit(TRIALS)
+    assert_allclose(model.predict(X), [model.predict(record.T).T for record in X])
+
+
+def test_the_test_of_whiteness_pairs_no_samples_of_different_records():
+    # A record ends as the next one starts, which only a lag across them would see.
+    X = np.random.default_rng(0).standard_normal((400, 1, 12))
+    X[:, 0, [0, -1]] = 3 * X[:, 0, [0, -1]]
+    X = canonical(X)
+    X[:-1, 0, -1] = X[1:, 0, 0]
+    assert Filter(0).fit(X).summary()["ljung_box_pvalue"].item() > 1e-3
+    assert Filter(0).fit(X.ravel()).summary()["ljung_box_pvalue"].item() < 1e-50
+    shown = ResidualDisplay.from_estimator(Filter(0).fit(X), X, n_lags=2)
+    assert np.abs(shown.autocorrelation).max() < 0.05

@@ -49,6 +49,11 @@ MAKERS |= {
     "reduced": lambda: skcee.CovarianceExtensionFilter().fit(BAND_PASSED),
     "joint_reduced": lambda: skcee.VectorCovarianceExtensionFilter().fit(RHYTHM),
 }
+FIRST_TEN = list(MAKERS)  # Nor format 4.
+MIDNIGHTS = pd.date_range("2021-02-01", periods=80, tz="Europe/Berlin").tz_convert(None)
+MIXED = stacked(stores() | {"d": DAYS[:80].set_axis(MIDNIGHTS).rename_axis("ds").to_frame()})
+MIXED["unique_id"] = MIXED["unique_id"].astype(pd.CategoricalDtype([*"edcba"], ordered=True))
+MAKERS["long_calendars"] = lambda: skcee.CovarianceExtensionForecaster().fit(MIXED)
 
 
 def results(model):

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import skcee
-from tests.storage.examples import FIRST_EIGHT, FIRST_FOUR, MAKERS, results
+from tests.storage.examples import FIRST_EIGHT, FIRST_FOUR, FIRST_TEN, MAKERS, results
 from tests.vector_processes import summed_covariances
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -38,7 +38,7 @@ def test_a_round_trip_is_exact(name, tmp_path):
     "stem",
     [
         f"version{version}_{name}"
-        for version, names in ((2, FIRST_FOUR), (3, FIRST_EIGHT), (4, MAKERS))
+        for version, names in ((2, FIRST_FOUR), (3, FIRST_EIGHT), (4, FIRST_TEN), (5, MAKERS))
         for name in names
     ],
 )
@@ -90,4 +90,21 @@ def test_another_classs_file_is_named():
 )
 def test_a_model_does_not_hold_its_data(model):
     model.fit(np.random.default_rng(0).standard_normal((100_000, 1)))
-    assert len(pickle.dumps(model)) < 40_000  # The data are 800,000.
+    assert len(pickle.dumps(model)) < 20_000  # The data are 800,000.
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_a_seasonal_panel_is_small_and_comes_back_bit_for_bit(missing, tmp_path):
+    rng = np.random.default_rng(0)
+    X = 100 + rng.standard_normal((63, 40)).cumsum(axis=0) + 2 * np.sin(np.c_[:63] * np.pi / 6)
+    X[rng.random(X.shape) < missing] = np.nan
+    model = skcee.CovarianceExtensionForecaster(12, shocks=False).fit(X[:60])
+    assert model.members_["seasonal_differences"].sum() > 5 * 40
+    model.save(tmp_path / "model.json")
+    data = pickle.dumps(model)
+    assert max((tmp_path / "model.json").stat().st_size, len(data)) < 15_000 * 40
+    twins = type(model).load(tmp_path / "model.json"), pickle.loads(data)
+    for rows in (X[60:61], X[61:]):
+        expected = model.update(rows).forecast_interval(30)
+        for twin in twins:
+            assert_array_equal(twin.update(rows).forecast_interval(30), expected)

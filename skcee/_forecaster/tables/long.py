@@ -15,7 +15,7 @@ from skcee._forecaster.tables.collection import Collection, Part
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.inputs import refuse_needless, regressor_columns
 from skcee._labels.columns import check_columns, feature_names, warn_if_target_differs
-from skcee._labels.grids import Grids
+from skcee._labels.grids import Grids, Places
 from skcee._labels.long import LongTable, read_long
 from skcee._labels.timeline import Labels, Timeline
 
@@ -25,28 +25,30 @@ def collect_training(long: LongTable, y: Any, regressors: Any) -> Collection:
     table = long.table
     warn_if_target_differs(table, y)
     inputs = regressor_columns(regressors, table.layout, table.n_series)
-    grids, times = Grids.of(long)
+    grids, places = Grids.of(long)
     labels = Labels(table.layout, Timeline(), feature_names(table.layout))
     catalog = Catalog(labels, table.n_series, inputs, grids, LongLayout(long.form, long.ids, grids))
-    return _collect(catalog, long, np.arange(len(long.ids)), times, times[long.firsts])
+    return _collect(catalog, long, np.arange(len(long.ids)), places)
 
 
 def _collect(
-    catalog: Catalog, long: LongTable, ids: Array, times: Array, starts: Array
+    catalog: Catalog, long: LongTable, ids: Array, places: Places, starts: Array | None = None
 ) -> Collection:
-    """Lay each id's rows out from its time in ``starts``, with gaps for the missing dates.
+    """Lay each id's rows out from its first one, or its time in ``starts``, with gaps between.
 
-    ``ids`` are the places of the table's ids in the catalog, and ``times`` those of its rows.
+    ``ids`` are the positions of the table's ids in the catalog.
     """
-    table, width = long.table, len(catalog.columns)
+    table, width, times = long.table, len(catalog.columns), places.times
+    starts = times[long.firsts] if starts is None else starts
     lengths = np.maximum.reduceat(times, long.firsts) + 1 - starts
     check_size(int(lengths.sum()), "The number of rows, with the missing dates,", 1, table.n_series)
     parts, cells = [], []
     for bucket, rows in _buckets(long.id_codes, catalog.grids.grid[ids], lengths):
         owners = long.id_codes[rows]
-        places, columns = np.searchsorted(bucket, owners), times[rows] - starts[owners]
+        lines, columns = np.searchsorted(bucket, owners), times[rows] - starts[owners]
+        used = ~np.isin(rows, places.left_out) if places.left_out.size else slice(None)
         values = np.full((len(bucket), table.n_series, lengths[bucket].max()), np.nan)
-        values[places, :, columns] = table.series[:, long.order[rows]].T
+        values[lines[used], :, columns[used]] = table.series[:, long.order[rows[used]]].T
         block = Block(
             X=values[:, catalog.columns].reshape(len(bucket) * width, -1),
             regressors=values[:, list(catalog.regressors)].repeat(width, axis=0),
@@ -54,12 +56,12 @@ def _collect(
             lengths=lengths[bucket].repeat(width),
         )
         parts.append(Part((ids[bucket, None] * width + np.arange(width)).ravel(), block))
-        cells.append((long.order[rows], places, columns))
+        cells.append((long.order[rows], lines, columns))
 
     def wrap(found: list[Array]) -> Any:
         values, back = np.empty((width, table.n_rows)), np.argsort(long.order)
-        for result, (given, places, columns) in zip(found, cells):
-            values[:, given] = result.reshape(-1, width, result.shape[1])[places, :, columns].T
+        for result, (given, lines, columns) in zip(found, cells):
+            values[:, given] = result.reshape(-1, width, result.shape[1])[lines, :, columns].T
         keys = long.ids[long.id_codes[back]], long.times[long.time_codes[back]]
         result = long.form.build(*keys, values, catalog.result_layout)
         return result if table.rows is None else result.set_axis(table.rows)
@@ -85,13 +87,13 @@ class LongReader:
 
     def standalone(self, X: Any) -> Collection:
         """Read rows that stand on their own; a forecast then follows them, in their form."""
-        long, ids, times = self._read(X)
+        long, ids = self._read(X)
         catalog = replace(
             self.catalog,
             labels=self.labels._replace(layout=long.table.layout),
             long=self.layout._replace(form=long.form),
         )
-        return _collect(catalog, long, ids, times, times[long.firsts])
+        return _collect(catalog, long, ids, self.layout.grids.place(long, ids))
 
     def following(self, X: Any) -> tuple[Collection, Trained]:
         """Read the rows that come next. Dates that they skip are gaps."""
@@ -99,16 +101,17 @@ class LongReader:
 
     def later(self, X: Any) -> Collection:
         """Read rows that come after those seen, with gaps for any rows between."""
-        long, ids, times = self._read(X)
+        long, ids = self._read(X)
+        places = self.layout.grids.place(long, ids, needs_all=True)
         now = self.fitted.ensemble.origin.now[ids * len(self.catalog.columns)]
-        if (seen := np.flatnonzero(times[long.firsts] < now)[:1]).size:
-            start = long.times[long.time_codes[long.firsts[seen[0]]]]
+        if (seen := np.flatnonzero(places.times[long.firsts] < now)[:1]).size:
+            start = long.date(long.firsts[seen[0]])
             end = self.layout.grids.labels(ids[seen], now[seen] - 1)[0]
             raise ValueError(
                 f"The rows of {long.name(seen[0])} start at {start} and so overlap the data "
                 f"already seen, which end at {end}. Pass only later rows."
             )
-        return _collect(self.catalog, long, ids, times, now)
+        return _collect(self.catalog, long, ids, places, now)
 
     def ahead(self, after: Collection | None, now: Array, steps: int, future: Any) -> Collection:
         """Return the rows of a forecast, after those seen or after standalone ones."""
@@ -154,7 +157,9 @@ class LongReader:
         known = self.layout.ids.get_indexer(long.ids)
         long = long.take(np.isin(known, ids)[long.id_codes])
         owners = np.searchsorted(ids, known[long.id_codes])
-        steps = self.layout.grids.times_of(long, known) - times[owners, 0]
+        places = self.layout.grids.place(long, known)
+        steps = places.times - times[owners, 0]
+        steps[places.left_out] = -1
         rows = np.flatnonzero((steps >= 0) & (steps < times.shape[1]))
         columns = [(long.table.layout.columns or []).index(name) for name in names]
         inputs[owners[rows], :, steps[rows]] = long.table.series[columns][:, long.order[rows]].T
@@ -168,8 +173,8 @@ class LongReader:
             )
         return inputs
 
-    def _read(self, X: Any) -> tuple[LongTable, Array, Array]:
-        """Return the table, the places of its ids among the fit's, and the times of its rows."""
+    def _read(self, X: Any) -> tuple[LongTable, Array]:
+        """Return the table, and the positions of its ids among the fit's."""
         long = read_long(X)
         if long is None:
             raise ValueError(
@@ -183,4 +188,4 @@ class LongReader:
                 f"The fit had no series {long.name(int((ids < 0).argmax()))}. Leave out the "
                 f"{(ids < 0).sum()} new series, or fit again with them."
             )
-        return long, ids, self.layout.grids.times_of(long, ids)
+        return long, ids

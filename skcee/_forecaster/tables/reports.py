@@ -14,8 +14,8 @@ from skcee._forecaster.events.calendar_rules import in_words, names_of
 from skcee._forecaster.events.effects import Events
 from skcee._forecaster.members.kinds import kind_names
 from skcee._forecaster.mixing.quantiles import has_only_logarithms, weighted
-from skcee._forecaster.tables.catalog import Names
 from skcee._forecaster.tables.collection import Collection
+from skcee._labels.names import Names
 from skcee._labels.timeline import comparable
 from skcee._realization.filter import trusted_filter
 from skcee._realization.polynomials import degrees, padded

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from skcee._base.estimator import SeriesEstimator, Trained, read_training
-from skcee._common import Array, check_size, warn
+from skcee._common import Array, warn
 from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.request import check_horizon
 from skcee._forecaster.tables.catalog import Catalog
 from skcee._forecaster.tables.collection import Collection, Part
 from skcee._forecaster.tables.fitted import Fitted
@@ -89,7 +90,7 @@ class WideReader:
         """Read rows that come after those seen, with gaps for any rows between."""
         table, _ = self.estimator._read_record(X)
         skipped = place(self.labels.timeline, table.rows).rows_skipped("The rows to score")
-        check_size(skipped + table.n_rows, "The horizon", 1, table.n_series)
+        check_horizon(skipped + table.n_rows, "The horizon", table.n_series)
         series = np.pad(table.series, ((0, 0), (skipped, 0)), constant_values=np.nan)
         return collect(self.catalog, table._replace(series=series), self.now)
 
