@@ -17,6 +17,7 @@ from skcee._labels.columns import (
     check_columns,
     feature_names,
     warn_if_samples_come_second,
+    warn_if_stacked,
     warn_if_target_differs,
     warn_if_transposed,
     warn_if_upsampled,
@@ -224,6 +225,7 @@ def read_training(X: ArrayLike, y: Any = None, takes_records: bool = False) -> t
         table = table._replace(series=records[0] if len(records) == 1 else records)
     elif table.n_rows > 2:  # Fewer rows are refused, with the same advice.
         warn_if_transposed(table)
+        warn_if_stacked(table)
         warn_if_upsampled(table)
         warn_if_target_differs(table, y)
     return table, labels

@@ -139,7 +139,7 @@ class CovarianceExtensionRegressor(RegressorMixin, SeriesEstimator):
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             Labels place the rows, also after a gap, and those inside the training span get their
-            one-step predictions. Rows with none come next, unless they are the training rows.
+            one-step predictions. Rows with none come next, unless they start with all of those.
 
         Returns
         -------

@@ -9,7 +9,10 @@ from sklearn.utils.validation import validate_data
 
 from skcee._common import warn
 from skcee._labels.clocks import TIME_INDEXES
+from skcee._labels.rows import is_name_of_an_id
 from skcee._labels.tables import Layout, Table, read_table
+
+_FEW_COLUMNS = 8  # A long table's keys are among its first.
 
 
 def feature_names(layout: Layout) -> list[str] | None:
@@ -93,6 +96,23 @@ def warn_if_transposed(table: Table) -> None:
         f"X is read as {n_series} series of {n_rows} samples each, because rows are time. If it "
         f"holds {n_rows} channels of {n_series} samples, pass its transpose, X.T."
     )
+
+
+def warn_if_stacked(table: Table) -> None:
+    """Warn of a column that is called as ids are, beside one that counts the rows of each."""
+    names = table.layout.columns or []
+    for i in (i for i, name in enumerate(names[:_FEW_COLUMNS]) if is_name_of_an_id(name)):
+        if not 1 < len(pd.unique(table.series[i])) <= table.n_rows / 2:
+            continue
+        for j, times in enumerate(table.series[:_FEW_COLUMNS]):
+            is_shared = len(pd.unique(times)) <= table.n_rows / 1.5
+            if is_shared and pd.MultiIndex.from_arrays([table.series[i], times]).is_unique:
+                warn(
+                    f"Each column is read as a series, but {names[i]!r} and {names[j]!r} look like "
+                    "the id and the time of a long table. If they are, give the forecaster "
+                    f"X.set_index({[names[i], names[j]]}), or call them 'unique_id' and 'ds'."
+                )
+                return
 
 
 def warn_if_samples_come_second(table: Table) -> None:

@@ -9,14 +9,13 @@ import pandas as pd
 from skcee._common import Array
 from skcee._labels.calendar import Calendar, calendar_at, nearest_offsets, offsets_of
 from skcee._labels.long import LongTable
-from skcee._labels.own_steps import FINEST, StepSearch
+from skcee._labels.own_steps import StepSearch
+from skcee._labels.thin_grids import check_steps
 from skcee._labels.timeline import Timeline, are_alike, find_rule
 from skcee._labels.written_dates import refuse_dates_as_numbers
 from skcee._stacks import groups_of
 
 _NEAR = 1 / 3  # Of a step: how far an odd date may be moved.
-_FEW_DATES = 1 / 8  # Of a series' slots.
-_HOPELESS_SHARE, _MANY_SLOTS = 0.01, 100_000
 
 
 class Places(NamedTuple):
@@ -119,7 +118,7 @@ class Grids(NamedTuple):
     ) -> Places:
         """Move each odd date to the step beside it, or leave it out if that is far or taken."""
         odd = np.flatnonzero(~is_on)
-        distances = np.zeros(len(offsets)) if odd.size else np.zeros(0)
+        distances = np.zeros(len(offsets))
         for grid, rows in _rows_by(self.grid[ids[long.id_codes[odd]]]):
             timeline, rows = self.timelines[grid], odd[rows]
             dates = _zoned_for(timeline, long.times[long.time_codes[rows]])
@@ -131,16 +130,15 @@ class Grids(NamedTuple):
         left_out = np.union1d(nearest_first[1:][is_second], odd[distances[odd] > _NEAR])
         row = left_out[0] if left_out.size else odd[0]
         has_it = f" has the date {long.date(row)}, which is off the step of its other dates"
+        cure = "Move it onto that step, or drop it."
+        if needs_all:
+            cure += " If the step or the clocks have changed, or the fit had few rows, fit again."
         if left_out.size and needs_all:
-            raise ValueError(
-                f"The series {long.name(long.id_codes[row])}{has_it}. Move it onto that step, or "
-                "drop it."
-            )
+            raise ValueError(f"The series {long.name(long.id_codes[row])}{has_it}. {cure}")
         owner = ids[long.id_codes[[row]]]
         moved = long.form.as_written(self.labels(owner, offsets[[row]] - self.first[owner]))[0]
         fate = "is left out" if left_out.size else f"counts as {moved}"
         more = f" In all, {odd.size} dates are off, and {left_out.size} left out." * (odd.size > 1)
-        cure = "Move it onto that step, or drop it."
         long.warn(
             pd.unique(long.id_codes[np.r_[row, odd]]), f"{has_it}, so it {fate}. {cure}{more}"
         )
@@ -166,9 +164,7 @@ def _by_search(long: LongTable) -> tuple[list[Timeline], Array, Array, Array]:
     groups = [ids for _, ids in groups_of(rules.identity)]
     for number, ids in enumerate(groups):
         grid[ids] = number
-        if np.isinf(rules.cost[ids[0]]) or FINEST < rules.closest[ids].min() < 2**40:
-            raise _no_step(long, ids[0])
-    _check_fill(long, search)
+    check_steps(long, search, groups)
 
     offsets, is_on = np.empty(len(long.id_codes), int), np.empty(len(long.id_codes), bool)
     for number, rows in _rows_by(grid[long.id_codes]):
@@ -179,43 +175,3 @@ def _by_search(long: LongTable) -> tuple[list[Timeline], Array, Array, Array]:
         offsets[rows] = (counting.numbers[codes] - counting.numbers[start]) // stride
         timelines.append(counting.timeline(start, stride))
     return timelines, grid, offsets, is_on
-
-
-def _no_step(long: LongTable, id_code: int) -> ValueError:
-    first, last = np.flatnonzero(long.id_codes == id_code)[[0, -1]].tolist()
-    return ValueError(
-        f"The dates of the series {long.name(id_code)}, from {long.date(first)} to "
-        f"{long.date(last)}, show no regular step. Round them to one, with dt.floor or to_period, "
-        "and give at least two."
-    )
-
-
-def _check_fill(long: LongTable, search: StepSearch) -> None:
-    """Speak of series that would be mostly gaps, and refuse those that would fill the memory."""
-    slots = search.rules.span + 1
-    shares = search.counts / slots
-
-    def description(id_code: int) -> str:
-        rows = np.flatnonzero(long.id_codes == id_code)
-        numbers = search.countings[search.rules.counting[id_code]].numbers[long.time_codes[rows]]
-        row = int(rows[np.diff(numbers).argmax()])
-        return (
-            f" has dates that fill little of their grid: {len(rows):,} of {slots[id_code]:,} "
-            f"steps, with the widest gap from {long.date(row)} to {long.date(row + 1)}."
-        )
-
-    cure = "Drop any stray date, and check that to_datetime read day and month in the right order"
-    if (ids := np.flatnonzero((shares < _HOPELESS_SHARE) & (slots > _MANY_SLOTS))).size:
-        raise ValueError(
-            f"The series {long.name(ids[0])}{description(ids[0])} {cure}; or round the dates to a "
-            "longer step, with dt.floor."
-        )
-    is_sparse = shares < _FEW_DATES
-    if (ids := np.flatnonzero(is_sparse)).size:
-        zeros = "A missing date is a gap: if it means no sales, give it a row of 0."
-        long.warn(ids, f"{description(ids[0])} {cure}. {zeros}")
-    long.warn(
-        np.flatnonzero(search.has_borrowed & ~is_sparse),
-        " has too few dates to show a step of its own, so it takes the finer one of other series, "
-        "with gaps. If its step is longer, fit it on its own.",
-    )

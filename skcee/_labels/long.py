@@ -10,7 +10,7 @@ import pandas as pd
 from skcee._common import Array
 from skcee._labels.clocks import TIME_INDEXES
 from skcee._labels.names import Names
-from skcee._labels.rows import is_dated, is_part_of_a_date
+from skcee._labels.rows import is_dated, is_name_of_an_id, is_part_of_a_date
 from skcee._labels.tables import Layout, Table, read_table
 from skcee._labels.timeline import comparable, is_ordered
 
@@ -196,6 +196,9 @@ def _time_level(index: pd.MultiIndex) -> int | None:
     levels, names = index.levels, index.names
     is_part = [is_part_of_a_date(name) or str(name).lower() == "year" for name in names]
     dated = [i for i, level in enumerate(levels) if is_dated(level)]
+    if not dated:  # Numbers: the last level, unless its name says that it is the id.
+        others = [i for i, name in enumerate(names) if not is_name_of_an_id(name)]
+        dated = others[:1] if len(others) == 1 and levels[others[0]].dtype.kind in "iuf" else []
     if not dated and levels[-1].dtype.kind not in "iuf":
         return None
     place = dated[-1] if dated else len(levels) - 1

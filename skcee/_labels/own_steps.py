@@ -23,8 +23,8 @@ from skcee._labels.long import LongTable
 from skcee._stacks import groups_of, take
 
 FINEST = 8  # A rule may be this many times as fine as the closest two dates.
-_ODD_COST = 8.0  # Of a date that is off its rule.
-_ROWS_AN_ODD_ONE, _FEWEST_REGULAR = 8, 4
+_ODD_COST = 3.0  # Of saying where a date lies that is off its rule; and once, that any is.
+_ROWS_AN_ODD_ONE, _FEWEST_REGULAR = 4, 4
 _MOST_LENDERS = 16
 _SHORTEST_DAY = pd.Timedelta(hours=22)
 
@@ -49,6 +49,11 @@ class Rules(NamedTuple):
     def identity(self) -> list[tuple[int, ...]]:
         """What two series on one rule have in common."""
         return list(zip(*(f.tolist() for f in (self.counting, self.key, self.stride, self.phase))))
+
+
+def _choice_cost(n: Array, k: Array) -> Array:
+    """Return minus the log of the chance of a given k in n, each having the chance k/n."""
+    return xlogy(n, n) - xlogy(k, k) - xlogy(n - k, n - k)
 
 
 class _Rows(NamedTuple):
@@ -159,7 +164,7 @@ class StepSearch:
         is_valid = (key >= 0) & (least > 0) & (common % strides == 0)
         is_valid &= rows.total(keys != key[rows.owners]) == 0
         span, filled = rows.total(steps) // strides * is_valid, (rows.counts - 1) * is_valid
-        cost = xlogy(span, span) - xlogy(filled, filled) - xlogy(span - filled, span - filled)
+        cost = _choice_cost(span, filled) + counting.charge * (stride is None)
         return Rules(
             counting=np.full(len(key), number),
             key=key,
@@ -168,7 +173,7 @@ class StepSearch:
             span=span,
             closest=least // strides,
             n_odd=0 * key,
-            cost=np.where(is_valid, cost + counting.charge * (stride is None), np.inf),
+            cost=np.where(is_valid, cost, np.inf),
         )
 
     def _try_working_weeks(self) -> list[int]:
@@ -217,7 +222,7 @@ class StepSearch:
     def _allow_odd_dates(self, number: int) -> None:
         """Try the rule that most of a series' dates keep to."""
         counting, rules = self.countings[number], self.rules
-        is_open = (rules.cost > _ODD_COST) & (self.counts > _FEWEST_REGULAR)
+        is_open = (rules.cost > 2 * _ODD_COST) & (self.counts > _FEWEST_REGULAR)
         if counting.has_strides:  # Most steps of a coarser rule would be longer than the series'.
             is_open &= (2 * self.counts < 1.5 * rules.span) | np.isinf(rules.cost)
         rows = self.rows.of_series(is_open)
@@ -237,8 +242,11 @@ class StepSearch:
             rows = rows.where(phases == rows.ranked(phases, 0.5)[rows.owners])
         found, counts = self._fitted(number, rows), self.counts[rows.series]
         n_odd = counts - rows.counts
-        is_plausible = (n_odd <= (counts // _ROWS_AN_ODD_ONE).clip(1)) & (2 * counts > found.span)
-        cost = np.where(is_plausible, found.cost + _ODD_COST * n_odd, np.inf)
+        is_plausible = (_ROWS_AN_ODD_ONE * n_odd <= counts) & (2 * counts > found.span)
+        # An odd date has most often been moved, and so fills the slot that it seems to leave.
+        cost = _choice_cost(found.span, np.minimum(counts - 1, found.span)) + counting.charge
+        cost += _choice_cost(counts, n_odd) + _ODD_COST * (n_odd + 1)
+        cost[~is_plausible | np.isinf(found.cost)] = np.inf
         self._adopt(rows.series, found._replace(n_odd=n_odd, cost=cost))
 
     def _borrow(self) -> None:

@@ -17,15 +17,25 @@ _PART_OF_A_DATE = re.compile(rf"(half|week|iso|date|({_UNITS})of)?({_UNITS})(s|o
 # Words that leave the meaning of a name to the one before them, as in "hour_ending".
 _TRAILING = {"id", "no", "nr", "num", "number", "index", "idx", "name", "of", "the", "in", "year"}
 _TRAILING |= {"start", "starting", "beginning", "end", "ending", "step", "slot", "utc", "local"}
+_IDS = ("id", "code", "key", "series", "store", "shop", "item", "product", "sku")
 PIVOT = "Give each series a column, with X.pivot(index=<date>, columns=<id>, values=<value>)."
 
 
 def is_part_of_a_date(name: object) -> bool:
     """Tell a level called "hour_of_day" from one called "time_series_id" or "headquarters"."""
-    words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]
+    words = _words(name)
     while words and words[-1] in _TRAILING:
         words.pop()
     return bool(words and _PART_OF_A_DATE.fullmatch(words[-1]))
+
+
+def is_name_of_an_id(name: object) -> bool:
+    """Tell whether a level or a column is called as ids are, where its values cannot show it."""
+    return any(word in _IDS for word in _words(name)[-1:]) and not is_part_of_a_date(name)
+
+
+def _words(name: object) -> list[str]:
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]
 
 
 def as_times(index: pd.Index) -> pd.Index:

@@ -167,12 +167,12 @@ def _read_columns(columns: list[Any], layout: Layout, rows: pd.Index | None = No
     except ValueError as error:
         if len(columns) < 2 or (position := _id_column(columns, rows)) is None:
             raise
-        cure = PIVOT
+        cure = f"{PIVOT} Or drop the columns that are not numbers. {error}"
         if (call := _call_for_a_long_table(columns, layout, rows)) is not None:
-            cure = f"Give the forecaster or backtest X.{call}. A filter needs a pivot."
+            cure = f"Give the forecaster or backtest X.{call}. For a filter: {PIVOT}"
         raise ValueError(
             f"{layout.subject(position)} repeats labels, as in a long table that stacks several "
-            f"series. {cure} Or drop the columns that are not numbers. {error}"
+            f"series. {cure}"
         ) from None
     return series[0][None] if len(series) == 1 else np.array(series, ndmin=2)[: len(series)]
 

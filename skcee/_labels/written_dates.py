@@ -46,10 +46,13 @@ def refuse_dates_as_numbers(times: pd.Index) -> None:
 
 def _conversion(numbers: np.ndarray) -> str | None:
     digits = len(str(numbers[0]))
+    text, (years, months) = "X['ds'].astype(int).astype(str)", np.divmod(numbers, 100)
+    is_monthly = months.min() == 1 and months.max() == 12 and len(numbers) > 12
+    if digits == 4 and is_monthly and years[-1] < 100:
+        return f"pandas.to_datetime({text}, format='%y%m')"
     years, parts = np.divmod(numbers, 10 ** max(digits - 4, 0))
     if digits < 5 or years[0] not in _YEARS or years[-1] not in _YEARS or not parts.all():
         return None
-    text = "X['ds'].astype(int).astype(str)"
     form = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H"}.get(digits)
     if form and (digits > 6 or parts.max() <= 12):
         dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")

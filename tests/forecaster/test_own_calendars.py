@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal
+from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from skcee import CovarianceExtensionFilter, backtest
 from skcee import CovarianceExtensionForecaster as Forecaster
@@ -142,6 +143,14 @@ def test_a_row_between_the_steps_is_left_out(step, extra):
     assert_frame_equal(model.forecast(3), Forecaster().fit(long(a=x)).forecast(3))
 
 
+@pytest.mark.parametrize("step", ["W-MON", "BMS"])
+def test_dates_that_holidays_put_off_keep_their_step(step):
+    index, working_day = dates(step, 106), OFFSETS.CDay(calendar=USFederalHolidayCalendar())
+    with pytest.warns(UserWarning, match="counts as.*0 left out"):
+        model = Forecaster().fit(long(a=on(index[:104].map(working_day.rollforward))))
+    assert_frame_equal(model.forecast(2), Forecaster().fit(long(a=on(index[:104]))).forecast(2))
+
+
 def test_new_rows_may_be_a_little_off_but_not_between_steps():
     x = on(dates("W-FRI", 44))
     model, expected = (Forecaster().fit(long(a=x[:40])) for _ in range(2))
@@ -185,6 +194,21 @@ def test_months_misread_as_days_are_named(n):
         Forecaster().fit(long(a=x))
 
 
+@pytest.mark.parametrize("n", [90, 181, 540])
+def test_days_misread_where_they_can_be_are_named(n):
+    text = dates("D", n, "2023-01-01").strftime("%d/%m/%Y")
+    with pytest.warns(UserWarning, match="day and month"):
+        Forecaster().fit(long(a=on(pd.to_datetime(text, format="mixed"))))
+
+
+@pytest.mark.parametrize(("row", "years"), [(0, -6), (-1, 6), (30, 10)])
+def test_a_mistyped_year_is_named(row, years):
+    x = on(dates("MS", 60))
+    typo = x.index[row] + pd.DateOffset(years=years)
+    with pytest.warns(UserWarning, match=f"widest gap .*{typo}"):
+        Forecaster().fit(long(a=x.rename({x.index[row]: typo}), b=x))
+
+
 @pytest.mark.parametrize("step", ["s", "min", "h"])
 def test_a_stray_date_far_away_is_refused_by_name(step):
     x = on(dates(step, 2000, "2024-01-01").insert(0, pd.Timestamp("1970-01-01")))
@@ -201,7 +225,8 @@ def test_dates_with_no_step_are_refused_by_name():
 
 
 @pytest.mark.parametrize(
-    ("step", "form"), [("MS", "%Y%m"), ("D", "%Y%m%d"), ("h", "%Y%m%d%H"), ("W-MON", "%G%V")]
+    ("step", "form"),
+    [("MS", "%Y%m"), ("D", "%Y%m%d"), ("h", "%Y%m%d%H"), ("W-MON", "%G%V"), ("MS", "%y%m")],
 )
 def test_dates_written_as_numbers_get_the_call_that_converts_them(step, form):
     table = long(a=on(dates(step, 60)))
@@ -268,6 +293,18 @@ def test_an_id_level_may_hold_the_name_of_a_time(name):
     assert Forecaster().fit(X).forecast(1).index.tolist() == [
         (k, pd.Timestamp("2018-05-01")) for k in (1, 2)
     ]
+
+
+@pytest.mark.parametrize("names", [["ds", "unique_id"], ["year", "store_id"], ["t", "store"]])
+def test_names_tell_a_numbered_time_from_a_numbered_id(names):
+    X = on(pd.MultiIndex.from_product([range(1984, 2024), [1, 2]], names=names))
+    assert Forecaster().fit(X).forecast(1).index.tolist() == [(2024, 1), (2024, 2)]
+
+
+def test_a_long_table_of_numbers_alone_is_suspected():
+    X = on(pd.MultiIndex.from_product([[1, 2], range(40)], names=["item_id", "timestamp"]))
+    with pytest.warns(UserWarning, match=r"set_index\(\['item_id', 'timestamp'\]\)"):
+        CovarianceExtensionFilter(1).fit(X.reset_index())
 
 
 @pytest.mark.parametrize("name", ["hour", "HourEnding", "hour_of_day", "settlement_period"])

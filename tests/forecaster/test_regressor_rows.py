@@ -56,6 +56,12 @@ def test_features_that_repeat_are_not_taken_for_the_training_rows(features):
     assert np.abs(model.predict(features(t[70:])) - t[70:]).max() < 15
 
 
+def test_the_training_rows_may_lead_into_new_ones_and_be_rounded():
+    X, y = trend()
+    found = scaled().fit(X[:150], y[:150]).predict(X.astype("float32"))
+    assert_allclose(found, Regressor().fit(X[:150], y[:150]).predict(X), atol=1e-3)
+
+
 def test_a_shuffled_split_warns_and_the_cure_works():
     train, test, y, truth = train_test_split(*trend(), random_state=0)
     with pytest.warns(UserWarning, match="came shuffled.*set_output") as caught:
@@ -74,7 +80,7 @@ def test_a_score_holds_the_rows_against_the_labels_of_y():
     pipeline = scaled().fit(X[50:150], y[50:150])
     assert pipeline.score(X[150:], y[150:]) > 0.7
     for rows in (slice(50), slice(160, None)):
-        with pytest.warns(UserWarning, match="labels of y say otherwise"):
+        with pytest.warns(UserWarning, match="those of y put its rows elsewhere"):
             pipeline.score(X[rows], y[rows])
 
 

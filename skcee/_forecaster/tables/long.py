@@ -169,7 +169,7 @@ class LongReader:
             raise ValueError(
                 f"future has no value of {names[column]!r} for the series "
                 f"{self.layout.ids[ids[[owner]]].tolist()[0]!r} at {date}. Give each series the "
-                "rows that follow its own last one."
+                "rows that follow its own last one. A holiday counts as a step: give it any value."
             )
         return inputs
 

@@ -12,6 +12,12 @@ from skcee._labels.placement import Relation, place_each
 from skcee._labels.tables import Table
 from skcee._labels.timeline import are_alike, comparable, is_ordered
 
+_UNPLACED = "The rows of X have no labels that place them, so they are taken to come next; but"
+_KEEP_LABELS = (
+    "Keep the labels, with set_output(transform='pandas') on a pipeline, and split forward in "
+    "time, with TimeSeriesSplit or shuffle=False."
+)
+
 
 def times_of(features: Table, pairs: Pairs, now: int) -> Array:
     """Return each row's time, from 0 at the first row of training. ``now`` is the next one."""
@@ -44,19 +50,17 @@ def times_of(features: Table, pairs: Pairs, now: int) -> Array:
 
 
 def _by_values(features: Table, pairs: Pairs, following: Array) -> Array:
-    """Rows that no label places come next, unless they are the whole of the training rows."""
-    if _is_training_table(features, pairs):
-        return pairs.given
-    doubt = None
-    if pairs.came_shuffled:
-        doubt = "the training rows came shuffled"
-    elif any(
-        frame.f_code.co_name == "cross_val_predict" for frame, _ in traceback.walk_stack(None)
-    ):
-        # It asks for every row once, so most of its folds lie among the training rows or before.
-        doubt = "cross_val_predict, which stacking uses, also asks for earlier ones"
-    if doubt is not None:
-        _warn_unplaced(doubt)
+    """Rows that no label places come next, after the whole of the training rows if they lead."""
+    if _starts_with_training(features, pairs):
+        return np.r_[pairs.given, following][: features.n_rows]
+    if any(frame.f_code.co_name == "cross_val_predict" for frame, _ in traceback.walk_stack(None)):
+        warn(
+            f"{_UNPLACED} cross_val_predict, which stacking uses, also asks for earlier ones. "
+            "Neither can serve a forecast: use cross_validate with TimeSeriesSplit, or "
+            "VotingRegressor."
+        )
+    elif pairs.came_shuffled:
+        warn(f"{_UNPLACED} the training rows came shuffled. {_KEEP_LABELS}")
     return following
 
 
@@ -64,26 +68,21 @@ def warn_if_target_lies_elsewhere(
     features: Table, target: pd.Index, pairs: Pairs, now: int
 ) -> None:
     """Hold rows with no labels against those of their y."""
-    if features.rows is not None or pairs.came_shuffled or _is_training_table(features, pairs):
+    if features.rows is not None or pairs.came_shuffled:
         return
     placement, offsets = place_each(pairs.timelines[-1], target)
     if offsets is None or placement.relation is Relation.RENUMBERED:
         return
-    if (pairs.values.shape[1] - 1 + offsets != now + np.arange(len(target))).any():
-        _warn_unplaced("the labels of y say otherwise")
+    assumed = now + np.arange(len(target))
+    if _starts_with_training(features, pairs):
+        assumed = np.r_[pairs.given, assumed][: len(target)]
+    if (pairs.values.shape[1] - 1 + offsets != assumed).any():
+        warn(f"X has no labels, and those of y put its rows elsewhere. {_KEEP_LABELS}")
 
 
-def _warn_unplaced(doubt: str) -> None:
-    warn(
-        f"The rows of X have no labels that place them, so they are taken to come next; but {doubt}"
-        ". Keep the labels, with set_output(transform='pandas') on a pipeline, and split forward "
-        "in time, with TimeSeriesSplit or shuffle=False."
-    )
-
-
-def _is_training_table(features: Table, pairs: Pairs) -> bool:
-    is_as_long = features.n_rows == len(pairs.given)
-    return is_as_long and _are_training_rows(features, pairs, pairs.given, False)
+def _starts_with_training(features: Table, pairs: Pairs) -> bool:
+    head = features._replace(series=features.series[:, : len(pairs.given)])
+    return head.n_rows == len(pairs.given) and _are_training_rows(head, pairs, pairs.given, False)
 
 
 def _are_training_rows(features: Table, pairs: Pairs, times: Array, may_repeat: bool) -> bool:
@@ -95,7 +94,7 @@ def _are_training_rows(features: Table, pairs: Pairs, times: Array, may_repeat: 
     if times.min() < 0 or times.max() >= seen.shape[1]:
         return False
     new, old = np.sort(np.nan_to_num(features.series)), np.sort(seen[:, times])
-    is_same = np.isclose(new, old, atol=0).all(axis=1)
+    is_same = np.isclose(new, old, atol=1e-5 * np.ptp(seen, axis=1, keepdims=True)).all(axis=1)
     say = 1 + (np.diff(old) > 0).sum(axis=1)  # A column of few values may well repeat itself.
     if 2 * say @ is_same < say.sum():
         return False
@@ -134,8 +133,9 @@ def warn_of_dropped_columns(features: Table, pairs: Pairs, is_dropped: Array) ->
     if is_new.any():
         k, row = np.argwhere(is_new)[0].tolist()
         warn(
-            f"{features.layout.subject(np.flatnonzero(is_dropped)[k])} was dropped by the fit, as "
-            f"it was constant or followed from the others, but at {features.row_name(row)} it "
-            "changes. The forecast leaves that out, and may be far off. Train on rows in which it "
-            "varies; or if it is a part of the date, drop all such columns and let the index serve."
+            f"{features.layout.subject(int(np.flatnonzero(is_dropped)[k]))} was dropped by the "
+            "fit, as it was constant or followed from the others, but at "
+            f"{features.row_name(row)} it changes. The forecast leaves that out, and may be far "
+            "off. Train on rows in which it varies; or if it is a part of the date, drop all such "
+            "columns and let the index serve."
         )
