@@ -5,7 +5,7 @@ Each is switched off in turn, over the cases of ``forecasts``, ``histories`` and
 
 import warnings
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -66,7 +66,6 @@ SWITCHES = {
 }
 
 
-@cache
 def competitions(folder):
     groups = {name: list(by_period(name)) for name in ("M1", "M3", "Tourism")}
     groups["M3, no period"] = groups["M3"]

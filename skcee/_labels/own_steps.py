@@ -77,7 +77,8 @@ class _Rows(NamedTuple):
 
     def of_series(self, is_kept: Array) -> "_Rows":
         """Keep the series for which an entry of the whole table's is true."""
-        return self.where(is_kept[self.series][self.owners])
+        is_kept = is_kept[self.series]
+        return self if is_kept.all() else self.where(is_kept[self.owners])
 
     @property
     def counts(self) -> Array:
@@ -100,8 +101,9 @@ class _Rows(NamedTuple):
 
     def ranked(self, values: Array, share: float) -> Array:
         """Return the value that this share of each series' rows lie below."""
-        ordered = values[np.lexsort((values, self.owners))]
-        return ordered[self.firsts + (share * self.counts).astype(int)]
+        codes, distinct = pd.factorize(values, sort=True)
+        ordered = np.sort(self.owners * len(distinct) + codes) % len(distinct)
+        return distinct[ordered[self.firsts + (share * self.counts).astype(int)]]
 
 
 class StepSearch:
@@ -127,8 +129,11 @@ class StepSearch:
             usual += self._try_working_weeks()
             self._try_zones()
         self._try_rulers()
-        for counting_number in usual:
-            self._allow_odd_dates(counting_number)
+        rows = self.rows.of_series(
+            (self.rules.cost > 2 * _ODD_COST) & (self.counts > _FEWEST_REGULAR)
+        )
+        for number in usual if rows.series.size else ():
+            self._allow_odd_dates(number, rows)
         self._borrow()
 
     def is_on(self, series: Array, codes: Array) -> Array:
@@ -145,7 +150,10 @@ class StepSearch:
     def _try(self, counting: Counting, rows: _Rows) -> int:
         """Give a counting to the series that it suits better; return its place in the list."""
         self.countings.append(counting)
-        self._adopt(rows.series, self._fitted(len(self.countings) - 1, rows))
+        first, second = (counting.keys[rows.codes[rows.firsts + k]] for k in (0, 1))
+        if (is_possible := (first == second) & (first >= 0)).any():  # This spares most of the work.
+            rows = rows.where(is_possible[rows.owners])
+            self._adopt(rows.series, self._fitted(len(self.countings) - 1, rows))
         return len(self.countings) - 1
 
     def _adopt(self, series: Array, rules: Rules, is_better: Array | None = None) -> None:
@@ -219,17 +227,17 @@ class StepSearch:
             if self._irregular[rows.series[longest]]:
                 return
 
-    def _allow_odd_dates(self, number: int) -> None:
+    def _allow_odd_dates(self, number: int, rows: _Rows) -> None:
         """Try the rule that most of a series' dates keep to."""
         counting, rules = self.countings[number], self.rules
-        is_open = (rules.cost > 2 * _ODD_COST) & (self.counts > _FEWEST_REGULAR)
-        if counting.has_strides:  # Most steps of a coarser rule would be longer than the series'.
-            is_open &= (2 * self.counts < 1.5 * rules.span) | np.isinf(rules.cost)
-        rows = self.rows.of_series(is_open)
-        if not rows.series.size:
+        # A quick look spares the sorting below for most series. A longer stride leaves gaps.
+        is_open = 4 * rows.total((counting.keys >= 0)[rows.codes]) >= 3 * rows.counts
+        if counting.has_strides:
+            is_open &= ((4 * self.counts < 3 * rules.span) | np.isinf(rules.cost))[rows.series]
+        if not is_open.any():
             return
+        rows = rows.where(is_open[rows.owners])
         keys, steps = counting.keys[rows.codes], rows.steps(counting.numbers[rows.codes])
-        # A quick look spares the sorting below for most series.
         is_plain = (keys >= 0) & (rows.steps(keys) == 0) & (steps > 0)
         rows = rows.where((rows.total(is_plain) >= 0.4 * rows.counts)[rows.owners])
         if not rows.series.size:
