@@ -30,7 +30,7 @@ from skcee import (
     VectorCovarianceExtensionFilter,
     VectorShapingFilter,
 )
-from tests.forecaster.data import ar1
+from tests.forecaster.data import ar1, holidays
 from tests.processes import KNOWN, excess_error, pair, simulate, with_gaps
 from tests.vector_processes import (
     KNOWN_VECTORS,
@@ -112,13 +112,36 @@ def large():
     yield target("64 channels that share zeros, order 10: time ÷ VAR's", ours / peer, at_most=5)
 
 
-def long_tables():
-    series = m3_monthly()[0]
-    wide = pd.DataFrame(jobs.as_frame(series))
+def m3_tables():
+    wide = pd.DataFrame(jobs.as_frame(m3_monthly()[0]))
     wide.index = pd.date_range(end="2000-01", periods=len(wide), freq="MS")
     long = (
         wide.rename_axis(index="ds", columns="unique_id").stack().dropna().rename("y").reset_index()
     )
+    return wide, long
+
+
+def forecaster_against_release_3():
+    wide, long = m3_tables()
+    days = [holidays("2015-01-01", "2019-12-31", seed)[0] for seed in range(5)]
+    hours = np.transpose([seasonal(900 + k)[k:] for k in range(60)])
+    cases = {
+        "One M3 series at a time": (FORECASTER, {"period": 12}, m3_monthly()[0][::20], 2),
+        "M3 monthly, wide": (FORECASTER, {}, [wide], 1),
+        "M3 monthly, long": (FORECASTER, {}, [long], 1),
+        "Five years of days": (FORECASTER, {}, days, 2),
+        "Hours with no dates, as one frame": (FORECASTER, {}, [hours], 2),
+    }
+    runs = [
+        [in_release(own, jobs.fit_times, list(cases.values())) for own in ("0.3", None)]
+        for _ in range(4)
+    ]
+    for name, old, new in zip(cases, *np.min(runs, axis=0)):
+        yield target(f"{name}: time ÷ 0.3's", new / old, at_most=1.05)
+
+
+def long_tables():
+    wide, long = m3_tables()
     ratio = np.divide(*seconds(partial(forecast, long), partial(forecast, wide), repeats=2))
     yield target("M3 monthly: time as a long table ÷ as a wide one", ratio, at_most=1.2)
     small, large = (in_release(None, jobs.long_table, n, 60, True) for n in (10_000, 100_000))
@@ -132,7 +155,7 @@ def long_tables():
     )
 
 
-def against_the_last_release():
+def against_release_2():
     X = simulate_vector(random_vector_system(np.random.default_rng(0), 30, 2, 0.9, 0.7), 5000)
     X[np.random.default_rng(1).random(X.shape) < 0.1] = np.nan
     gappy = {
@@ -192,8 +215,9 @@ def main():
     print_setting("augurs", "statsmodels")
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for rows in (against_augurs(folder), large(), against_the_last_release(), long_tables()):
+        for rows in (against_augurs(folder), large(), against_release_2(), long_tables()):
             print_targets(rows)
+        print_targets(forecaster_against_release_3())
 
 
 if __name__ == "__main__":

@@ -59,7 +59,6 @@ SWITCHES = {
     "shifts": {"events.shocks._SHIFT": np.inf},
     "launches and closures": {"events.search._RESTART_CHANCE": 0},
     "special days": {"events.special_days._EVIDENCE": np.inf},
-    "a bonus for usual periods": {"seasons.periods._USUAL_BONUS": 0},
     "cycles are no seasons": {"seasons.periods._FEWEST_FOR_CYCLES": np.inf},
     "seasons from lines": {"seasons.periods._FEWEST_FOR_LINES": np.inf},
     "a season's slowest wave": {"seasons.periods._wave_gain": nothing},

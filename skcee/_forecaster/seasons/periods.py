@@ -21,7 +21,6 @@ _CALENDAR_GAIN, _MULTIPLE_GAIN, _LINE_HEIGHT = 6.0, 25.0, 50.0  # The same, in u
 _OF_A_WAVE = 0.25  # Of −2 log L. A random walk gains twice what noise would.
 _HARMONIC_GAIN = 8.0  # For each step that a season lies below its strongest line.
 _USUAL_MULTIPLE_LEVEL = 0.05  # Twelve over six, say, needs little evidence.
-_USUAL_BONUS = 6.0  # In AIC: settles a near tie for the period that people keep.
 _MOST_TESTED = 5000  # Samples: a short season that needs more to show is of no use.
 _FEWEST_FOR_CYCLES = 100  # A shorter record cannot tell a season from a cycle that wanders.
 _FEWEST_FOR_LINES = 150  # A shorter record cannot tell a fraction from the nearest whole period.
@@ -102,7 +101,7 @@ def _best_lags(changes: Array) -> Array:
     is_shown = is_seen & (pvalues < np.where(is_usual, _USUAL_LEVEL, _OTHER_LEVEL))
     # A multiple of a season explains all that it does, so each phase is charged for.
     charges = 2 * periods * counts / np.maximum(counts - periods - 2, 1)
-    scores = np.where(is_shown, gains - charges + _USUAL_BONUS * is_usual, -np.inf)
+    scores = np.where(is_shown, gains - charges, -np.inf)
     best = scores.argmax(axis=1)[:, None]
     # AIC alone would still take a multiple one time in ten, so that must pass a test as well.
     extra = (np.take_along_axis(gains, best, 1) - gains) * (1 - periods[best] / counts.clip(1))
