@@ -134,7 +134,7 @@ def forecaster_against_release_3():
     }
     runs = [
         [in_release(own, jobs.fit_times, list(cases.values())) for own in ("0.3", None)]
-        for _ in range(4)
+        for _ in range(8)
     ]
     for name, old, new in zip(cases, *np.min(runs, axis=0)):
         yield target(f"{name}: time ÷ 0.3's", new / old, at_most=1.05)

@@ -207,8 +207,10 @@ def _decode_polynomials(data: dict[str, Any], name: str, size: int) -> Array:
 
 
 def _decode_predictor(states: list[dict[str, Any]], members: Members) -> Predictor:
+    """Use the ``states`` up as they are read: they are most of a file, and memory may be short."""
     groups = []
-    for item in states:
+    while states:
+        item = states.pop(0)
         rows = unpack(item["members"], (None,), "a state's members", int)
         mean = unpack(item["mean"], (len(rows), None), "state_mean")
         recipes, order = take(members.recipes, rows), mean.shape[1]

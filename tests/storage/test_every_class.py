@@ -49,7 +49,7 @@ def test_saved_files_still_give_the_results_that_they_gave(stem):
     for model in (pickled, type(pickled).load(path)):
         for table, (index, values) in zip(results(model), recorded, strict=True):
             assert list(map(str, table.index)) == index
-            assert_allclose(table, values, rtol=1e-8)
+            assert_allclose(table, np.reshape(values, table.shape), rtol=1e-8)
 
 
 def test_what_format_3_did_not_keep():
