@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import poisson
+from scipy.stats import norm, poisson
 
 from skcee import CovarianceExtensionForecaster as Forecaster
 from skcee import ForecastDisplay
@@ -79,6 +79,18 @@ def test_intervals_cover_wild_values_that_keep_coming():
     lower, upper = model.forecast_interval(100)
     assert ((lower <= X[300:]) & (X[300:] <= upper)).mean() > 0.93
     assert_allclose(model.forecast(1), 50, atol=0.8)
+
+
+def test_rare_wild_values_move_only_their_own_bound_by_their_share():
+    x = 50 + noise(1000, 0)
+    x[20 + 9 * np.random.default_rng(0).choice(100, 15, replace=False)] += 25
+    model = Forecaster(1, log=False).fit(x)
+    plain = Forecaster(1, log=False).fit(np.where(x > 65, np.nan, x))
+    (lower, upper), median = model.forecast_interval(1), model.forecast(1)
+    assert_allclose(lower, plain.forecast_interval(1)[0], atol=0.02)
+    rate = 15 / 1000 * 13 / 14  # All but one or two are expected again.
+    score = norm.isf((0.025 - rate) / (1 - 2 * rate))
+    assert_allclose((upper - median) / (median - lower), score / 1.96, rtol=0.01)
 
 
 @seeds

@@ -192,3 +192,28 @@ def test_workers_give_the_same_forecasts_and_name_a_column_at_fault(backend):
         pd.testing.assert_frame_equal(model.fit(long).forecast(6), expected_long)
         with pytest.raises(ValueError, match=r"Column 's3' could not be fitted.*Rescale"):
             model.fit(frame.assign(s3=frame["s3"] * 1e200))
+
+
+@pytest.mark.parametrize("given", [{"zeros": ()}, {"order": 1}, {"differences": 1}])
+def test_a_model_that_is_given_leaves_no_smoother(given):
+    kinds = CovarianceExtensionForecaster(1, **given).fit(ar1(60, 1)).members_["kind"]
+    assert not set(kinds) & {"flat", "damped trend", "straight trend"}
+    assert "flat" in set(CovarianceExtensionForecaster(1).fit(ar1(60, 1)).members_["kind"])
+
+
+@pytest.mark.parametrize("unit", [0.01, 100])
+def test_innovations_are_standardised(unit):
+    x = unit * ar1(500)
+    assert np.nanstd(CovarianceExtensionForecaster(1).fit(x)._innovations(x, 0)) == pytest.approx(
+        1, abs=0.05
+    )
+
+
+def test_rows_that_run_past_the_last_ones_seen_are_placed_by_them():
+    curve = 10 * np.sin(2 * np.pi * np.arange(620) / 70.5)
+    x = curve + 0.3 * ar1(620)
+    assert_allclose(
+        CovarianceExtensionForecaster(70.5).fit(x[:500]).forecast(20, x[333:600]),
+        curve[600:],
+        atol=1,
+    )

@@ -20,7 +20,7 @@ from tests.forecaster.data import months, noise
 OFFSETS = pd.offsets
 STEPS = {
     **{name: name for name in ("MS", "ME", "QS", "YE", "BME", "BMS", "BQE", "SME", "SMS")},
-    **{name: name for name in ("D", "B", "3D", "W-FRI", "2W-MON", "WOM-3FRI", "h", "15min", "bh")},
+    **{name: name for name in ("D", "B", "3D", "W-FRI", "2W-MON", "WOM-1TUE", "h", "15min", "bh")},
     "the 15th": pd.DateOffset(months=1),
     "six days": OFFSETS.CDay(weekmask="1111110"),
     "twice a week": OFFSETS.CDay(weekmask="0100100"),

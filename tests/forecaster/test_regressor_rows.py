@@ -125,3 +125,19 @@ def test_an_odd_date_does_not_turn_months_into_days():
     with pytest.warns(UserWarning, match="2015-10-02.*counts as 2015-10-01"):
         model = Regressor().fit(X[:60].rename(late), y[:60].rename(late))
     assert_allclose(model.predict(X[60:]), Regressor().fit(X[:60], y[:60]).predict(X[60:]))
+
+
+def test_rows_that_leave_the_step_count_as_consecutive_and_say_so():
+    X, y = trend()
+    model, late = Regressor().fit(X[:190], y[:190]), X.index[195] + pd.Timedelta("5h")
+    with pytest.warns(UserWarning, match="do not keep to a step"):
+        found = model.predict(X[190:].rename({X.index[195]: late}))
+    assert_allclose(found, model.predict(X[190:]))
+
+
+@pytest.mark.filterwarnings("ignore:The index is not evenly spaced")
+def test_labels_with_no_rule_are_looked_up():
+    X, y = (data.set_axis(np.arange(1, 201) ** 2) for data in trend())
+    model = Regressor().fit(X, y)
+    assert_allclose(model.predict(X.iloc[[150, 20]]), model.predict(X)[[150, 20]])
+    assert model.score(X, y) > 0.9

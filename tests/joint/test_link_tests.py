@@ -101,8 +101,9 @@ def test_a_sharp_filter_makes_no_links(name, kind):
     assert np.mean(np.array(found) < 0.05) < 0.1
 
 
-@pytest.mark.parametrize("n_trials", [1, 10])
-@pytest.mark.parametrize(("echo", "coupling"), [(0, 0), (0, 2), (1, 0)])
+@pytest.mark.parametrize(
+    ("echo", "coupling", "n_trials"), [(0, 0, 1), (0, 2, 1), (1, 0, 1), (0, 2, 100), (1, 0, 10)]
+)
 def test_shared_colour_is_bartletts_factor_and_not_coherence(echo, coupling, n_trials):
     noise = np.random.default_rng(0).standard_normal((20_000, 2))
     noise[:, 1] += coupling * np.roll(noise[:, 0], 2)
