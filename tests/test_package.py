@@ -48,7 +48,7 @@ def test_imports_point_down_and_use_public_apis(part):
 
 def test_the_forecasters_steps_import_downwards():
     steps = ["arrays", "request", "seasons", "members", "events", "mixing", "ensemble"]
-    steps += ["fitting", "plain", "tables"]
+    steps += ["fitting", "plain", "updating", "tables"]
     for floor, step in enumerate(steps):
         used = {path[2] for path in imports(f"_forecaster/{step}") if "_forecaster" in path}
         assert used <= set(steps[: floor + 1])

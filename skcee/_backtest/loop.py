@@ -127,13 +127,14 @@ def _roll_forecaster(
     past = windows.before(backs[0])
     model = fit_collection(past, request, estimator.n_jobs, estimator.verbose, True)
     windows = windows._replace(data=windows.data._replace(catalog=past.catalog))
+    scale = model.facts.scale
     for earlier, back in pairwise([backs[0], *backs]):
         if earlier > back:
-            model = passes.advanced(model, windows.rows(earlier, earlier - back))
+            model = passes.advanced(model, windows.rows(earlier, earlier - back), estimator)[0]
         rows = windows.rows(back, steps)
         by_part = passes.forecast_of(model, rows, [0.0, -score, score])
         forecast, lower, upper = (rows.gathered(list(parts)) for parts in zip(*by_part))
-        yield _Window(forecast, lower, upper, model.facts.scale)
+        yield _Window(forecast, lower, upper, scale)
 
 
 def _roll_filter(

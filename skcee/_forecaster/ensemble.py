@@ -13,11 +13,21 @@ from skcee._forecaster.arrays.statistics import (
     medians,
     zero_filled,
 )
+from skcee._forecaster.events.doubts import (
+    DOUBT,
+    Alternative,
+    OpenEvents,
+    open_events,
+    rival_days,
+    zero_chances,
+)
 from skcee._forecaster.events.effects import Events
+from skcee._forecaster.events.recent import Recent, rows_to_keep
 from skcee._forecaster.members.fresh_run import FreshRun
 from skcee._forecaster.members.model import Members
+from skcee._forecaster.mixing.alternatives import with_alternative, with_zeros
 from skcee._forecaster.mixing.counts import Counts, with_counts
-from skcee._forecaster.mixing.quantiles import Beliefs, weighted
+from skcee._forecaster.mixing.quantiles import Beliefs, quantiles, weighted
 from skcee._forecaster.mixing.tails import with_wild_values
 from skcee._forecaster.mixing.version2 import median_quantiles
 from skcee._forecaster.request import Periods, Settings
@@ -41,6 +51,7 @@ class Facts(NamedTuple):
     ljung_box_lags: Array
     ljung_box_statistic: Array
     ljung_box_pvalue: Array
+    coverage: Array
 
 
 class Origin(NamedTuple):
@@ -91,6 +102,7 @@ class Ensemble(NamedTuple):
     counts: Counts
     regressor_means: Array
     events: Events
+    recent: Recent
     settings: Settings
 
     @classmethod
@@ -109,7 +121,8 @@ class Ensemble(NamedTuple):
             origin=concatenate([part.origin for part in parts]),
             counts=concatenate([part.counts for part in parts]),
             regressor_means=np.concatenate([part.regressor_means for part in parts]),
-            events=Events(*(side_by_side(same, sizes) for same in zip(*(p.events for p in parts)))),
+            events=Events.side_by_side([part.events for part in parts], sizes),
+            recent=concatenate([part.recent for part in parts]),
         )
 
     def take(self, series: Array) -> "Ensemble":
@@ -127,7 +140,15 @@ class Ensemble(NamedTuple):
             counts=take(self.counts, series),
             regressor_means=self.regressor_means[series],
             events=self.events.take(series, size),
+            recent=take(self.recent, series),
         )
+
+    def replaced(self, series: Array, other: "Ensemble") -> "Ensemble":
+        """Return it with some of its series, in increasing order, from another ensemble."""
+        if len(series) == self.n_series:
+            return other
+        rest = np.setdiff1d(np.arange(self.n_series), series)
+        return Ensemble.joined([self.take(rest), other]).take(np.argsort(np.r_[rest, series]))
 
     @property
     def n_series(self) -> int:
@@ -139,30 +160,69 @@ class Ensemble(NamedTuple):
         """Whether results depend on the dates of the rows."""
         return bool(self.events.days.series.size or self.origin.on_wall.any())
 
+    @property
+    def open_events(self) -> OpenEvents:
+        """The events at the origin that may yet turn out otherwise."""
+        origin, events = self.origin, self.events
+        if not self.settings.holds_doubts:
+            events = Events(pauses=events.pauses)
+        return open_events(events, origin.now + origin.lead, origin.gap, self.facts.n_observed)
+
+    def following(self, block: Block) -> tuple[Block, Array | None]:
+        """Put the rows that come next on each series' own clock, as :meth:`Block.on_grid` does."""
+        return block.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
+
     def advanced(self, block: Block) -> tuple["Ensemble", Array]:
         """Move the origin past the rows that come next; return their standardised errors too."""
-        grid, columns = block.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
+        raw, columns = self.following(block)
+        grid = self.events.cleaned(raw)
         lengths = grid.lengths[self.members.recipes.series]
         found = self.predictor.run(
             self._unexplained(grid), "white", from_origin=True, lengths=lengths
         )
         white = weighted(self.members, found.white / np.sqrt(self.members.noise_variance)[:, None])
         moved = self._replace(predictor=found.after, origin=self.origin.after(block, grid))
-        return moved, in_rows(white, columns)
+        return moved.keeping(raw, self.recent), in_rows(white, columns)
 
     def restarted(self, block: Block) -> tuple["Ensemble", Array]:
         """Return the origin after a block of its own, and which members it is too short for."""
-        grid = self._cleaned(block)[0]
-        run, origin = self._run(grid), self.origin.after(block, grid)
-        moved = self._replace(members=run.members, predictor=run.found.after, origin=origin)
+        raw = block.on_grid(self.origin.on_wall, self.origin.lead)[0]
+        events = self.events.known_at(raw.start + raw.lengths) if block.is_placed else self.events
+        model, grid = self._replace(events=events), events.cleaned(raw)
+        run, origin = model._run(grid), self.origin.after(block, grid)
+        moved = model._replace(members=run.members, predictor=run.found.after, origin=origin)
+        moved = moved.keeping(raw, self.recent._replace(n_rows=0 * self.recent.n_rows))
         return moved, run.n_observed < run.members.recipes.start_up
+
+    def keeping(self, grid: Block, earlier: Recent) -> "Ensemble":
+        """Keep the last of these rows and the ``earlier`` ones, for the series that need them."""
+        is_kept = (earlier.refit_until > 0) | (self.settings.holds_doubts & (self.facts.rmse >= 0))
+        if not is_kept.any():
+            return self
+        most = rows_to_keep(self.members.recipes.longest_lags) * is_kept
+        return self._replace(recent=earlier.after(grid, self.explained(grid), most))
+
+    def explained(self, grid: Block) -> Array | None:
+        """Return what regressors, harmonics and special days add, on the scale that is searched."""
+        members, on_log = self.members, self.recent.on_log
+        if not (members.coef.size or members.harmonics.sines.size or self.events.days.series.size):
+            return None
+        zeros, recipes = 0 * members.level, members.recipes
+        known = members._replace(level=zeros, drift=zeros).known_part(
+            of_series(grid.times, recipes.series), grid.regressors
+        )
+        known[recipes.is_log != on_log[recipes.series]] = np.nan
+        explained = weighted(members, known)
+        for i, _, effects, _ in self.events.on_days(grid):
+            explained[i] += effects[int(on_log[i])]
+        return explained
 
     def forecast(self, future: Block, scores: list[float]) -> list[Array]:
         """Return the quantiles at these normal scores, for rows whose X is all NaN."""
-        grid, columns = future.on_grid(self.origin.on_wall, self.origin.lead, follows=True)
+        grid, columns = self.following(future)
         steps, series = grid.X.shape[1], self.members.recipes.series
         if steps * len(series) <= _VALUES_AT_ONCE:
-            return [in_rows(values, columns) for values in self._forecast(grid, scores)]
+            return [in_rows(values, columns) for values in self._forecast(grid, scores, 0)]
         results = np.empty((len(scores), *grid.X.shape))
         size = max(1, _VALUES_AT_ONCE * len(grid.X) // (len(series) * steps))
         for rows in np.split(np.arange(len(grid.X)), range(size, len(grid.X), size)):
@@ -171,26 +231,39 @@ class Ensemble(NamedTuple):
             width = max(1, _VALUES_AT_ONCE // len(model.members.a)) if size == 1 else steps
             for first in range(0, steps, width):
                 part = some.between(first, first + width)
-                results[:, rows, first : first + width] = model._forecast(part, scores)
+                results[:, rows, first : first + width] = model._forecast(part, scores, first)
                 if first + width < steps:
                     blank = np.full((len(model.members.a), width), np.nan)
-                    origin = model.origin._replace(gap=model.origin.gap + width)
-                    model = model._replace(predictor=model.predictor.advanced(blank), origin=origin)
+                    model = model._replace(predictor=model.predictor.advanced(blank))
         return [in_rows(values, columns) for values in results]
 
-    def _forecast(self, grid: Block, scores: list[float]) -> list[Array]:
-        members, origin, steps = self.members, self.origin, grid.X.shape[1]
-        recipes, with_std = members.recipes, any(scores) or self.counts.share.any()
-        centre, std = self.predictor.forecast(steps, bool(with_std))
+    def _forecast(self, grid: Block, scores: list[float], n_before: int) -> list[Array]:
+        """The predictor has passed ``n_before`` rows of the forecast already."""
+        members, origin, events, steps = self.members, self.origin, self.events, grid.n_rows
+        recipes, n_observed = members.recipes, self.facts.n_observed
+        zeros, others, doubts = events.closed_chances(grid), [], None
+        if grid.is_placed and events.has_shocks:
+            zeros = zero_chances(events, grid, origin.now + origin.lead, n_observed)
+            doubts = self.open_events
+            others = list(doubts.others)
+        if (rivals := rival_days(events, grid)) is not None:
+            others.append(rivals)
+
+        with_std = bool(any(scores) or self.counts.share.any() or zeros.any())
+        centre, std = self.predictor.forecast(steps, with_std)
         centre += self._known_part(members, grid, zero_filled(grid.regressors))
-        ahead, variance = origin.gap[recipes.series, None] + np.arange(1, steps + 1), std
+        centre += members.lean[:, None]
+        ahead, variance = origin.gap[recipes.series, None] + n_before + np.arange(1, steps + 1), std
         if with_std:
             variance = members.noise_variance[:, None] * (std**2 + members.drift_variance(ahead))
-            jumps = self.events.jump_variances(self.facts.n_observed)
+            jumps = events.jump_variances(n_observed)
             variance += jumps[recipes.is_log.astype(int), recipes.series, None] * ahead
+            if doubts is not None and doubts.variance.any():
+                variance += doubts.level_variance(recipes, centre)
         centre[np.isnan(origin.peak)[recipes.series]] = np.nan  # A series with no value yet.
         latest, peak, low = origin.latest[:, None], origin.peak[:, None], origin.low[:, None]
-        return self._quantiles(Beliefs(centre, variance, latest, peak, low), scores, ahead)
+        beliefs = Beliefs(centre, variance, latest, peak, low)
+        return self._quantiles(beliefs, scores, ahead, events.factors(grid), zeros, others)
 
     def predict(
         self, block: Block, scores: list[float], regressors: Array | None = None
@@ -209,7 +282,9 @@ class Ensemble(NamedTuple):
 
         if regressors is not None:
             grid = self._cleaned(block._replace(regressors=regressors))[0]
-        centre += self._known_part(run.members, grid, self._filled(grid.regressors))
+        delay = int(self.settings.holds_doubts)  # A shift's own first row could not foresee it.
+        centre += self._known_part(run.members, grid, self._filled(grid.regressors), delay)
+        centre += run.members.lean[:, None]
         latest = np.c_[self.facts.mean, carried_forward(grid.X, self.facts.mean)[:, :-1]]
         beliefs = Beliefs(
             centre=centre,
@@ -218,10 +293,13 @@ class Ensemble(NamedTuple):
             peak=np.maximum.accumulate(np.fmax(latest, self.origin.peak[:, None]), axis=1),
             low=np.minimum.accumulate(np.fmin(latest, self.origin.low[:, None]), axis=1),
         )
-        start_up = self._held(latest, beliefs.low)
+        factors, zeros = self.events.factors(grid, delay), self.events.closed_chances(grid)
+        if grid.is_placed and self.events.pauses.series.size:
+            zeros = np.maximum(zeros, (1 - DOUBT) * self.events.in_pauses(grid, delay=2))
+        start_up = self._held(latest / factors * (zeros < 0.5), beliefs.low)
         return [
             in_rows(np.where(np.isnan(values), start_up, values), columns)
-            for values in self._quantiles(beliefs, scores, None)
+            for values in self._quantiles(beliefs, scores, None, factors, zeros, [])
         ]
 
     def innovations(self, block: Block) -> Array:
@@ -241,15 +319,37 @@ class Ensemble(NamedTuple):
         flat = np.broadcast_to(regressors, shape).reshape(-1, shape[2])
         return carried_forward(flat, self.regressor_means.ravel()).reshape(shape)
 
-    def _quantiles(self, beliefs: Beliefs, scores: list[float], ahead: Array | None) -> list[Array]:
+    def _quantiles(
+        self,
+        beliefs: Beliefs,
+        scores: list[float],
+        ahead: Array | None,
+        factors: Array,
+        zeros: Array,
+        others: list[Alternative],
+    ) -> list[Array]:
+        """``factors`` took the rows to the members' level, and ``zeros`` are their chances of 0."""
         members, facts = self.members, self.facts
         if self.settings.takes_medians:
             return median_quantiles(members.recipes, beliefs, scores, ahead)
         may_fall = self.settings.limits is not None and self.settings.limits[0] < 0
         unbound = beliefs._replace(low=0 * beliefs.low) if may_fall else beliefs
+
+        def finished(found: list[Array], scores: Sequence[float | Array]) -> list[Array]:
+            if self.counts.share.any():
+                found = with_counts(found, scores, members, beliefs, self.counts, facts.mean)
+            return [values / factors for values in found]
+
+        def at(score: Array) -> Array:
+            score = np.broadcast_to(score, (self.n_series, score.shape[1]))
+            return finished(quantiles(members, unbound, [score]), [score])[0]
+
         found = with_wild_values(members, unbound, scores, self.events.outliers, facts.n_observed)
-        if self.counts.share.any():
-            found = with_counts(found, scores, members, beliefs, self.counts, facts.mean)
+        found = finished(found, scores)
+        for other in others:
+            found = [with_alternative(v, score, other, at) for v, score in zip(found, scores)]
+        if zeros.any():
+            found = [with_zeros(values, score, zeros, at) for values, score in zip(found, scores)]
         return [self._held(values, beliefs.low) for values in found]
 
     def _held(self, values: Array, low: Array) -> Array:
@@ -258,13 +358,15 @@ class Ensemble(NamedTuple):
 
     def _cleaned(self, block: Block) -> tuple[Block, Array | None]:
         grid, columns = block.on_grid(self.origin.on_wall, self.origin.lead)
-        return self.events.with_gaps(grid), columns
+        return self.events.cleaned(grid), columns
 
-    def _known_part(self, members: Members, grid: Block, regressors: Array) -> Array:
+    def _known_part(
+        self, members: Members, grid: Block, regressors: Array, delay: int = 0
+    ) -> Array:
         """Return all of y but x, a row a member."""
         recipes = members.recipes
         known = members.known_part(of_series(grid.times, recipes.series), regressors)
-        if (effects := self.events.effects(grid)) is not None:
+        if (effects := self.events.effects(grid, delay)) is not None:
             known += effects[recipes.is_log.astype(int), recipes.series]
         return known
 

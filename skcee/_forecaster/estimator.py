@@ -13,12 +13,11 @@ from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.format import decode_fitted, encode_fitted
 from skcee._forecaster.request import check_horizon, forecast_request
 from skcee._forecaster.tables import passes
+from skcee._forecaster.tables.event_table import event_table, marks
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.long import LongReader
 from skcee._forecaster.tables.reports import (
-    event_table,
     fitted_attributes,
-    marks,
     member_table,
     summary_table,
 )
@@ -52,10 +51,11 @@ class CovarianceExtensionForecaster(SeriesEstimator):
     regressors : sequence of labels or positions, default=()
         The columns of ``X`` that explain the others.
     shocks : bool or "auto", default="auto"
-        Count a wild value or a short wild run as a gap, and a lasting jump as a shift of level.
+        Count wild values and closures as gaps, and a lasting jump as a shift of level. Intervals
+        hold any doubt about them, and are widened if they miss too many training rows.
     special_days : bool or "auto", default="auto"
-        Allow for days that recur each year by a rule and that the data show to differ. This needs
-        dated rows of a day or less, over more than a year.
+        Allow for days that recur each year or month by a rule and that the data show to differ.
+        This needs dated rows of a day or less.
     limits : (low, high) or "auto", default="auto"
         Forecasts and bounds stay inside; None is no limit. "auto" keeps data with no negative
         value from going negative.
@@ -162,13 +162,14 @@ class CovarianceExtensionForecaster(SeriesEstimator):
 
     @property
     def events_(self) -> pd.DataFrame:
-        """One row for each outlier, shift and special day that the fit found.
+        """One row for each outlier, shift, special day and closed part of a season.
 
-        The columns are its ``kind``, the labels of its ``start`` and ``end``, its ``name``, and
-        its mean ``effect`` in the data's units. A special day starts and ends where it first and
-        last fell. 2-D ``X`` adds the column ``series``.
+        The columns are its ``kind``, the labels of its ``start`` and ``end``, its ``name``, its
+        mean ``effect`` in the data's units, and whether it ``is_open``: later rows may yet show it
+        to be otherwise. One that recurs starts and ends where it first and last fell. 2-D ``X``
+        adds the column ``series``. ``update`` keeps it up to date.
         """
-        return event_table(self._fitted.model.events, self._reader.catalog.names)
+        return event_table(self._fitted.model.events, self._model, self._reader.catalog.names)
 
     def forecast(self, steps: int, X: ArrayLike | None = None, *, future: Any = None) -> Any:
         """Forecast the values after ``X``, or after the training data and any updates.
@@ -305,7 +306,10 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         return passes.score(self._reader, X)
 
     def update(self, X: ArrayLike) -> Self:
-        """Move the forecast origin past new rows, with no refit. A failure changes nothing.
+        """Move the forecast origin past new rows. A failure changes nothing.
+
+        They are judged for shocks, and settle any open event. The parameters stay, unless a series
+        was constant, has just been launched, or keeps falling outside its intervals.
 
         Parameters
         ----------
@@ -326,7 +330,9 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         >>> print(model.forecast(1).index[0].date())
         2001-01-01
         """
-        self._trained = passes.update(self._reader, X)
+        before, self._trained = self._model, passes.update(self._reader, X)
+        if self._model.periods != before.periods:  # A series was fitted again.
+            self._adopt(self._trained)
         return self
 
     def summary(self) -> pd.DataFrame:
@@ -338,6 +344,7 @@ class CovarianceExtensionForecaster(SeriesEstimator):
             One row a series. ``rmse`` is that of one-step predictions, and ``mase_scale`` the
             divisor in :meth:`score`. A small ``ljung_box_pvalue`` says that the errors are not
             white. ``covariance_error`` is any shortfall in a member's lags, over c₀.
+            ``coverage`` is that of the one-step 95% intervals, events apart, before any widening.
 
         Examples
         --------

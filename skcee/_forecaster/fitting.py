@@ -9,21 +9,21 @@ from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.arrays.statistics import (
     count,
     differenced,
-    last_observed,
     logarithm,
     mean,
     season_test,
-    zero_filled,
 )
 from skcee._forecaster.ensemble import Ensemble, Facts, Origin
-from skcee._forecaster.events.effects import Events
+from skcee._forecaster.events.effects import NEVER, Events
+from skcee._forecaster.events.recent import SETTLING_ROWS, Recent
 from skcee._forecaster.events.search import BothScales, find_events, follows_wall_clock
-from skcee._forecaster.events.shocks import FEWEST_VALUES
 from skcee._forecaster.members.kinds import list_members
 from skcee._forecaster.members.least_squares import Estimate, estimate
+from skcee._forecaster.members.model import Recipes
 from skcee._forecaster.mixing.counts import fit_counts
+from skcee._forecaster.mixing.coverage import coverage_of
 from skcee._forecaster.mixing.quantiles import Beliefs, quantiles, weighted
-from skcee._forecaster.mixing.weights import weigh
+from skcee._forecaster.mixing.weights import leans, weigh
 from skcee._forecaster.request import SPARE_SAMPLES, Periods, Request
 from skcee._forecaster.seasons.harmonics import Harmonics, fit_season
 from skcee._forecaster.seasons.periods import find_periods
@@ -33,7 +33,6 @@ from skcee._stacks import concatenate, groups_of, take
 
 _NO_HARMONICS = Harmonics(*np.zeros((3, 1, 0)))
 _SURE_SEASON, _POSSIBLE_SEASON = 1e-4, 0.1  # P-values of the test for a season.
-_WILD_END = 10.0  # Times the RMS of the earlier errors.
 _DOUBT = 6.0  # What a parameter adds to the variance, over the rows. Set on M1, M3 and Tourism.
 
 
@@ -49,7 +48,7 @@ class Seasons(NamedTuple):
 
 
 def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
-    """Fit each series of a block, and tell which of them end on a wild value."""
+    """Fit each series of a block. Also return the coverage of any whose intervals were widened."""
     on_wall = follows_wall_clock(block, request)
     grid = block.on_grid(on_wall, 0 * block.start)[0]
     raw = BothScales.of(grid, Events())
@@ -57,13 +56,14 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
     shown = find_periods(raw.tested[0], request.calendar)
     periods = shown if request.periods is None else [request.periods] * len(shown)
     known = [tuple(sorted({*seen, *given})) for seen, given in zip(shown, periods)]
-    events = find_events(grid, known, request)
+    events, on_log = find_events(grid, raw, known, request)
     scales, periods = _without_events(grid, raw, events, periods, request)
 
     first_times = grid.start + scales.starts
     seasons = _seasons(scales, first_times, periods, request)
+    is_closed = np.bincount(events.closed.series, minlength=block.n_series) > 0
     recipes, priors = list_members(
-        scales.x, seasons.lags, seasons.pvalues, scales.can_log, block.n_varying, request
+        scales.x, seasons.lags, seasons.pvalues, scales.can_log, is_closed, block.n_varying, request
     )
     # A season that may not be differenced is left to a search that reaches twice as far.
     is_searched = (request.seasonal_differences == 0) & (seasons.pvalues < _SURE_SEASON)
@@ -80,32 +80,44 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
     found = _weighed(found, weigh(found, priors, scales.x, request.is_settled), request)
 
     expected = _one_step(found, scales.x)
-    origin = Origin.before_data(on_wall).after(block, events.with_gaps(grid))
+    origin = Origin.before_data(on_wall).after(block, events.cleaned(grid))
     has_floor = (origin.low >= 0) & ((request.settings.limits or (0,))[0] == 0)
+    counts = fit_counts(scales.x, expected, has_floor)
     white = weighted(found.members, found.errors / found.std)
+    coverage, members = coverage_of(white), found.members
+    is_checked = request.finds_shocks & (counts.share == 0)
+    widening = np.where(is_checked, coverage.widening, 1)[members.recipes.series]
     if request.periods is None:
-        periods = _borne_out(periods, found, is_searched)
+        periods = _borne_out(periods, found, is_searched | is_closed)
     regressor_means = np.broadcast_to(mean(block.regressors), scales.regressors.shape[:2])
     model = Ensemble(
-        members=found.members,
+        members=members._replace(noise_variance=members.noise_variance * widening**2),
         predictor=found.predictor,
         periods=periods,
-        facts=_facts(raw.x, scales.x, expected, found, white, _naive_scale(raw.x, shown)),
+        facts=_facts(
+            raw.x, scales.x, expected, found, white, _naive_scale(raw.x, shown), coverage.share
+        ),
         origin=origin,
-        counts=fit_counts(scales.x, expected, has_floor),
+        counts=counts,
         regressor_means=regressor_means.copy(),
         events=events,
+        recent=_no_rows_yet(members.recipes, events, origin, on_log),
         settings=request.settings,
     )
-    return model, _ends_wild(white) & (model.counts.share == 0) & request.finds_shocks
+    return model.keeping(grid, model.recent), np.where(is_checked, coverage.lowest, 1)
 
 
-def _ends_wild(white: Array) -> Array:
-    """Tell whose last error is its largest by far, which only later rows can explain."""
-    sizes = np.abs(zero_filled(white))
-    last = sizes[np.arange(len(sizes)), last_observed(white)[:, -1]]
-    usual = np.sqrt((np.square(sizes).sum(axis=1) - last**2).clip(0) / count(white).clip(1))
-    return (last > _WILD_END * usual + 1e-3) & (count(white) >= FEWEST_VALUES)
+def _no_rows_yet(recipes: Recipes, events: Events, origin: Origin, on_log: Array) -> Recent:
+    """Say on which scale new rows are judged, and which models rest on too little to be kept."""
+    has_plain, has_log = (
+        np.bincount(recipes.series, v) > 0 for v in (~recipes.is_log, recipes.is_log)
+    )
+    launches, until = take(events.shifts, events.shifts.is_restart), np.zeros(len(on_log), int)
+    until[launches.series] = launches.time + SETTLING_ROWS
+    until = np.where(origin.low == origin.peak, NEVER, until * (until > origin.now))
+    return Recent.empty(len(on_log))._replace(
+        on_log=has_log & (on_log | ~has_plain), refit_until=until
+    )
 
 
 def _without_events(
@@ -118,7 +130,7 @@ def _without_events(
     scales, periods = BothScales.of(grid, events), list(periods)
     if request.periods is None:
         for i, seasons in zip(touched, find_periods(scales.tested[0, touched], request.calendar)):
-            periods[i] = seasons
+            periods[i] = seasons or periods[i] * (i in events.closed.series)
     return scales, periods
 
 
@@ -162,7 +174,7 @@ def _weighed(found: Estimate, weights: Array, request: Request) -> Estimate:
     rows, members = np.flatnonzero(weights), found.members._replace(weight=weights)
     if not request.is_settled:
         doubt = 1 + _DOUBT * (1 + members.n_parameters) / members.n_used.clip(2)
-        members = members._replace(noise_variance=members.noise_variance * doubt)
+        members = members._replace(noise_variance=members.noise_variance * doubt, lean=leans(found))
     return Estimate(
         members=take(members, rows),
         predictor=found.predictor.take(rows),
@@ -199,10 +211,17 @@ def _naive_scale(x: Array, periods: list[Periods]) -> Array:
 
 
 def _facts(
-    raw: Array, x: Array, expected: Array, found: Estimate, white: Array, scale: Array
+    raw: Array,
+    x: Array,
+    expected: Array,
+    found: Estimate,
+    white: Array,
+    scale: Array,
+    coverage: Array,
 ) -> Facts:
     firsts = found.members.recipes.firsts
     n_parameters = np.minimum.reduceat(found.remainders.n_parameters, firsts)
     test = ljung_box(white, n_parameters)
     shortfall = np.maximum.reduceat(found.remainders.shortfall, firsts)
-    return Facts(mean(x), scale, count(raw), np.sqrt(mean((x - expected) ** 2)), shortfall, *test)
+    rmse = np.sqrt(mean((x - expected) ** 2))
+    return Facts(mean(x), scale, count(raw), rmse, shortfall, *test, coverage)

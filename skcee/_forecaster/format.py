@@ -9,13 +9,14 @@ from skcee._common import Array, check_order
 from skcee._forecaster.ensemble import Ensemble, Facts, Origin
 from skcee._forecaster.events.calendar_rules import N_CODES
 from skcee._forecaster.events.effects import Events
+from skcee._forecaster.events.recent import Recent
 from skcee._forecaster.members.model import Members, Recipes, unstarted_groups
 from skcee._forecaster.mixing.counts import Counts
 from skcee._forecaster.request import Periods, Settings
 from skcee._forecaster.seasons.harmonics import Harmonics
 from skcee._forecaster.tables.catalog import LongLayout
+from skcee._forecaster.tables.event_table import EVENT_COLUMNS
 from skcee._forecaster.tables.fitted import Fitted
-from skcee._forecaster.tables.reports import EVENT_COLUMNS
 from skcee._forecaster.tables.wide import END_COLUMNS, END_ROWS
 from skcee._labels.grids import Grids
 from skcee._labels.long import LongForm
@@ -28,13 +29,13 @@ from skcee._storage.codec import decode, encode
 from skcee._storage.label_format import decode_timeline, encode_timeline
 from skcee._storage.packed import pack, pack_covariances, unpack, unpack_covariances
 
-_EVENT_STACKS = ("outliers", "shifts", "special_days", "weeks")
+_EVENT_STACKS = ("outliers", "shifts", "special_days", "weeks", "pauses", "closed_phases")
 _WHOLE = ["series", "differences", "lag", "n_used", "n_parameters"]
-_WHOLE += ["n_observed", "ljung_box_lags", "gap", "now", "lead"]
-_FLAGS = ("is_log", "has_drift", "is_anchor", "is_smoothing", "on_wall", "is_whole")
+_WHOLE += ["n_observed", "ljung_box_lags", "gap", "now", "lead", "n_rows", "refit_until"]
+_FLAGS = ("is_log", "has_drift", "is_anchor", "is_smoothing", "on_wall", "is_whole", "on_log")
 _TYPES = dict.fromkeys(_WHOLE, int) | dict.fromkeys(_FLAGS, bool)
 _MAY_BE_NAN = ["coef", "rmse", "shortfall", "ljung_box_statistic", "ljung_box_pvalue"]
-_MAY_BE_NAN += ["latest", "peak", "low"]
+_MAY_BE_NAN += ["latest", "peak", "low", "coverage", "values"]
 _FILTERS_AT_ONCE = 1 << 16
 
 
@@ -53,6 +54,7 @@ def encode_fitted(fitted: Fitted, strict: bool) -> dict[str, Any]:
             **_packed(model.facts),
             **_packed(model.origin),
             **_packed(model.counts),
+            **_packed(model.recent),
         },
         "members": _packed(model.members),
         "states": [_encode_states(group) for group in model.predictor.groups],
@@ -150,6 +152,12 @@ def _decode_ensemble(data: dict[str, Any], n_inputs: int) -> Ensemble:
     _positions(events.days.code.tolist(), N_CODES, "a special day")
     if not np.isin(events.days.series, events.weeks.series).all():
         raise ValueError("a series has special days but no week")
+    _positions(events.days.rivals.astype(int).ravel().tolist(), N_CODES, "a special day")
+    periods, chances = events.closed.period, events.closed.chances
+    if ((periods < 2) | (periods.round() > chances.shape[1])).any() or (
+        abs(chances - 0.5) > 0.5
+    ).any():
+        raise ValueError("a series has no valid closed phases")
     return Ensemble(
         members=members,
         predictor=_decode_predictor(typed(data["states"], list, "states"), members),
@@ -159,6 +167,7 @@ def _decode_ensemble(data: dict[str, Any], n_inputs: int) -> Ensemble:
         counts=counts,
         regressor_means=unpack(series["regressor_means"], (size, n_inputs), "regressor_means"),
         events=events,
+        recent=_decode_recent(series, size),
         settings=_decode_settings(data["settings"]),
     )
 
@@ -177,7 +186,7 @@ def _decode_members(data: dict[str, Any], n_inputs: int) -> Members:
     if not (len(owners) and owners[0] == 0 and np.isin(np.diff(owners), (0, 1)).all()):
         raise ValueError("the members are not in the order of their series")
     size = len(owners)
-    scalars = "noise_variance", "level", "drift", "n_used", "n_parameters", "weight"
+    scalars = "noise_variance", "level", "drift", "n_used", "n_parameters", "weight", "lean"
     members = Members(
         recipes=_unpacked(Recipes, data, size),
         sigma=_decode_polynomials(data, "sigma", size),
@@ -227,6 +236,15 @@ def _decode_predictor(states: list[dict[str, Any]], members: Members) -> Predict
     return Predictor(groups)
 
 
+def _decode_recent(data: dict[str, Any], size: int) -> Recent:
+    values = _field(data, "values", size, None)
+    each = {name: _field(data, name, size) for name in Recent._fields[2:]}
+    recent = Recent(values, _field(data, "explained", *values.shape), **each)
+    if recent.n_rows.min() < 0 or recent.n_rows.max() > values.shape[1] or np.isinf(values).any():
+        raise ValueError("the recent rows do not fit their count")
+    return recent
+
+
 def _decode_periods(data: dict[str, Any], size: int) -> list[Periods]:
     periods = unpack(data, (size, None), "periods")
     if ((periods < 2) & (periods != 0)).any():
@@ -254,12 +272,13 @@ def _decode_settings(data: Any) -> Settings:
 
 
 def _decode_stack(fields: list[Any], like: Any, n_series: int) -> Any:
-    """Read a stack of events, whose fields have the types and widths of an empty one's."""
+    """Read a stack of events, whose fields have the types and widths, but 0, of an empty one's."""
     series = _positions(fields[0], n_series, "an event's series")
-    rest = (
-        finite(
-            np.array(values, float).tolist(), (len(series), *empty.shape[1:]), "an event"
-        ).astype(empty.dtype)
-        for values, empty in zip(fields[1:], like[1:], strict=True)
-    )
+    rest = []
+    for values, empty in zip(fields[1:], like[1:], strict=True):
+        table = np.array(values, float)
+        width = table.shape[1:] if empty.shape[1:] == (0,) and len(series) else empty.shape[1:]
+        rest.append(
+            finite(table.tolist(), (len(series), *width[:1]), "an event").astype(empty.dtype)
+        )
     return type(like)(series, *rest)

@@ -6,6 +6,7 @@ from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.arrays.statistics import count, differenced, mean
 from skcee._forecaster.ensemble import Ensemble, Facts, Origin
 from skcee._forecaster.events.effects import Events
+from skcee._forecaster.events.recent import Recent
 from skcee._forecaster.members.model import Members, Recipes
 from skcee._forecaster.mixing.counts import Counts
 from skcee._forecaster.request import Settings
@@ -43,6 +44,7 @@ def plain_ensemble(block: Block, settings: Settings) -> Ensemble:
         n_used=count(changes),
         n_parameters=whole,
         weight=zeros + 1,
+        lean=zeros,
     )
     steps = mean(np.abs(changes))
     facts = Facts(
@@ -54,6 +56,7 @@ def plain_ensemble(block: Block, settings: Settings) -> Ensemble:
         ljung_box_lags=whole,
         ljung_box_statistic=unknown,
         ljung_box_pvalue=unknown,
+        coverage=unknown,
     )
     unstarted = Ensemble(
         members=members,
@@ -64,6 +67,7 @@ def plain_ensemble(block: Block, settings: Settings) -> Ensemble:
         counts=Counts(share=zeros, rate=zeros, is_whole=never),
         regressor_means=np.broadcast_to(mean(block.regressors), members.coef.shape).copy(),
         events=Events(),
+        recent=Recent.empty(size),
         settings=settings,
     )
     return unstarted.restarted(block)[0]

@@ -7,6 +7,8 @@ import numpy as np
 
 from skcee._base.parameters import order_and_numerator
 from skcee._common import check_order, check_size
+from skcee._labels.calendar import calendar_periods, has_days, rows_a_zoned_day
+from skcee._labels.timeline import Timeline
 from skcee._selection.specification import Specification
 
 Periods = tuple[float, ...]  # In increasing order, and empty for no season.
@@ -23,8 +25,9 @@ class Settings(NamedTuple):
     """What a fitted model keeps of its parameters. ``limits`` is None for "auto"."""
 
     limits: tuple[float, float] | None
-    warns_of_shocks: bool
+    warns_of_shocks: bool  # In place of judging new rows, as release 0.3 did.
     takes_medians: bool = False  # As release 0.2 did.
+    holds_doubts: bool = False
 
 
 class Request(NamedTuple):
@@ -64,7 +67,17 @@ class Request(NamedTuple):
     def settings(self) -> Settings:
         """What the fitted model keeps."""
         is_free = self.limits is None and self.is_plain
-        return Settings((-np.inf, np.inf) if is_free else self.limits, self.finds_shocks)
+        return Settings(
+            (-np.inf, np.inf) if is_free else self.limits, False, False, self.finds_shocks
+        )
+
+    def on(self, timeline: Timeline) -> "Request":
+        """Add what the dates of some rows say."""
+        return self._replace(
+            calendar=calendar_periods(timeline),
+            rows_a_zoned_day=rows_a_zoned_day(timeline),
+            special_days=self.finds_days and has_days(timeline),
+        )
 
     def samples_needed(self, n_regressors: int) -> int:
         """Return the fewest observed values that can be fitted."""

@@ -10,9 +10,12 @@ from skcee._labels.clocks import read_clock
 from skcee._labels.guesses import JITTER, monthly, months_of, runs_on_wall
 from skcee._labels.steps import Offset, Ruler, Step
 from skcee._storage.checks import covariance_data, finite
-from skcee._storage.codec import decode
+from skcee._storage.codec import decode, encode
 from skcee._storage.label_format import encode_step
+from skcee._storage.packed import pack, unpack
 from skcee._storage.version4 import forecaster_in_columns
+
+_CONSTANT_ROWS = 12  # Enough to show that later values are a launch.
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -26,7 +29,45 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         fitted = _from_version_3(fitted, name)
     if fitted is not None and state["version"] < 5:
         fitted = _from_version_4(fitted, name)
+    if fitted is not None and state["version"] < 6 and name == "CovarianceExtensionForecaster":
+        fitted = fitted | _forecaster_from_version_5(fitted)
     return {**state, "fitted": fitted}
+
+
+def _forecaster_from_version_5(fitted: dict[str, Any]) -> dict[str, Any]:
+    """It held no doubts, and kept no rows. Those of a constant series are known, and revive it."""
+    low, peak = (
+        unpack(fitted["series"][name], (None,), name, any_value=True) for name in ("low", "peak")
+    )
+    is_constant = (low == peak) & ~np.isnan(
+        unpack(fitted["series"]["rmse"], low.shape, "rmse", any_value=True)
+    )
+    values = np.where(is_constant, low, 0)[:, None].repeat(
+        _CONSTANT_ROWS * is_constant.any(), axis=1
+    )
+    added = {
+        "coverage": np.full(len(low), np.nan),
+        "values": values,
+        "explained": np.zeros(values.shape),
+        "n_rows": _CONSTANT_ROWS * is_constant,
+        "refit_until": 2**52 * is_constant,
+        **dict.fromkeys(("on_log", "miss_rate"), np.zeros(len(low))),
+    }
+    n_shifts, n_days = len(fitted["shifts"][0]), len(fitted["special_days"][0])
+    return {
+        "settings": [*fitted["settings"], False],
+        "series": fitted["series"] | {name: pack(field) for name, field in added.items()},
+        "members": fitted["members"]
+        | {"lean": pack(0 * unpack(fitted["members"]["weight"], (None,), "weight"))},
+        "shifts": [*fitted["shifts"], [False] * n_shifts, [0.0] * n_shifts],
+        "special_days": [*fitted["special_days"], [[0, 0, 0]] * n_days],
+        "pauses": [[]] * 4,
+        "closed_phases": [[]] * 3,
+        "events": [
+            *fitted["events"],
+            encode(pd.Index(np.full(len(decode(fitted["events"][0])), -1)), strict=True),
+        ],
+    }
 
 
 def _from_version_4(fitted: dict[str, Any], name: str) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def test_regressors_take_their_real_values():
     assert_allclose(found[RESULTS], backtest(model, frames["b"], 3, n_windows=1)[RESULTS], 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*wild")
+@pytest.mark.filterwarnings("ignore:.*(wild|fitted again|widened)")
 @pytest.mark.parametrize("refit", [True, False])
 def test_nothing_after_an_origin_reaches_its_forecasts(refit):
     x, _ = holidays("2016-01-01", "2019-12-31")

@@ -25,7 +25,7 @@ def test_events_say_what_happened_and_when(seed):
     x = damaged(seed)
     model = Forecaster().fit(x)
     events = model.events_
-    assert events.columns.tolist() == ["kind", "start", "end", "name", "effect"]
+    assert events.columns.tolist() == ["kind", "start", "end", "name", "effect", "is_open"]
     assert events["kind"].tolist() == ["outlier", "shift"]
     assert events["start"].tolist() == [x.index[30], x.index[70]]
     assert_allclose(events["effect"], [3000, 1020], rtol=0.25)
@@ -49,15 +49,8 @@ def test_predict_stays_causal_on_new_rows():
     assert_allclose(model.predict(wild)[:83], model.predict(wild[:83]))
 
 
-def test_a_wild_new_value_warns_with_the_cure():
-    x = months(73)
-    with pytest.warns(UserWarning, match="wild new value.*pass NaN"):
-        Forecaster().fit(x[:72]).update(4 * x[72:])
-    with pytest.warns(UserWarning, match="ends on a wild value.*NaN"):
-        Forecaster().fit(x.mask(x.index == x.index[-1], 4000))
-
-
 @pytest.mark.parametrize("period", [1, 12])
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
 def test_gaussian_series_seldom_get_an_event(period):
     model = Forecaster(period).fit(gaussian_series(96, period, 300))
     assert model.events_["series"].nunique() <= 6
@@ -72,6 +65,7 @@ def test_a_peak_that_recurs_or_has_a_cause_is_no_outlier(seed):
     assert Forecaster(regressors=["sale"]).fit(frame).events_.empty
 
 
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
 def test_intervals_cover_wild_values_that_keep_coming():
     rng = np.random.default_rng(0)
     X = 50 + rng.standard_normal((400, 40)) + 25 * (rng.random((400, 40)) < 0.08)

@@ -89,6 +89,7 @@ def test_updates_singly_or_at_once_agree_with_a_pass(x):
     pd.testing.assert_series_equal(singly.forecast(6), passed, rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
 def test_a_zero_after_a_fit_on_logarithms():
     with pytest.warns(UserWarning, match="wild new value"):
         model = CovarianceExtensionForecaster().fit(AIRLINE).update(0.0)

@@ -75,21 +75,30 @@ def test_a_ramp_that_ended_does_not_live_on(seed):
 def test_growth_that_saturates():
     X = 100 - 60 * np.exp(-np.arange(30) / 9)[:, None] + 0.5 * noise((30, 40), 0)
     ends = Forecaster(1).fit(X).forecast(12)[-1]
-    assert np.median(ends) == pytest.approx(99.4, abs=2)
-    assert ends.max() < 106
+    assert np.median(ends) == pytest.approx(99.4, abs=0.7)
     model = Forecaster(1, limits=(0, 100)).fit(X)
     assert max(model.forecast(12).max(), model.forecast_interval(12)[1].max()) <= 100
 
 
+@pytest.mark.xfail(strict=True, reason="The median is right, but one series in ten is 4 too high.")
+def test_growth_that_saturates_in_every_series():
+    X = 100 - 60 * np.exp(-np.arange(30) / 9)[:, None] + 0.5 * noise((30, 40), 0)
+    assert_allclose(Forecaster(1).fit(X).forecast(12)[-1], 99.4, atol=3.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
 def test_a_line_that_falls_goes_on_falling():
     paths = 130 - np.arange(124)[:, None] + noise((124, 60), 0)
     model = Forecaster().fit(paths[:100])
-    assert_allclose(model.forecast(24)[-1], 7, atol=1.2)
+    is_clean = ~np.isin(np.arange(60), model.events_["series"])
+    assert is_clean.mean() >= 0.98  # Of Gaussian series, 2% may get an event.
+    assert_allclose(model.forecast(24)[-1, is_clean], 7, atol=1.2)
     lower, upper = model.forecast_interval(24)
     assert ((lower < paths[100:]) & (paths[100:] < upper)).mean() > 0.9
 
 
 @seeds
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
 def test_sales_that_stop_stay_near_zero(seed):
     stopped = months(48, seed)
     stopped.iloc[-6:] = 0

@@ -20,6 +20,7 @@ def test_a_planted_period_is_found_in_a_bare_array(period):
 
 
 @pytest.mark.parametrize("index", [None, pd.date_range("2000", periods=120, freq="MS")])
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
 def test_noise_has_no_period(index):
     e = np.random.default_rng(0).standard_normal((120, 150))
     model = CovarianceExtensionForecaster().fit(pd.DataFrame(np.c_[e, e.cumsum(axis=0)], index))

@@ -1,5 +1,7 @@
 """One fitted model of each class, and the results by which a copy of it is known."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -54,6 +56,20 @@ MIDNIGHTS = pd.date_range("2021-02-01", periods=80, tz="Europe/Berlin").tz_conve
 MIXED = stacked(stores() | {"d": DAYS[:80].set_axis(MIDNIGHTS).rename_axis("ds").to_frame()})
 MIXED["unique_id"] = MIXED["unique_id"].astype(pd.CategoricalDtype([*"edcba"], ordered=True))
 MAKERS["long_calendars"] = lambda: skcee.CovarianceExtensionForecaster().fit(MIXED)
+FIRST_ELEVEN = list(MAKERS)  # Nor format 5.
+
+
+def with_doubts():
+    """A closed day, a jump that came by an update, and a closure: the last two are open."""
+    X = pd.DataFrame(
+        {"shut": DAYS[:150] * (np.arange(150) % 7 > 0), "up": DAYS[:150], "off": DAYS[:150]}
+    )
+    X.iloc[147:] *= [1, 2, 0]
+    with warnings.catch_warnings(action="ignore"):
+        return skcee.CovarianceExtensionForecaster().fit(X[:140]).update(X[140:])
+
+
+MAKERS["doubts"] = with_doubts
 
 
 def results(model):

@@ -8,7 +8,6 @@ from skcee._forecaster.arrays.statistics import count, differenced, last_observe
 from skcee._realization.polynomials import windows
 
 _SPANS = 16  # In a record, for its slope. One jump is then in few of the changes.
-_NEIGHBOURS = 3  # Cycles on either side that show a phase's usual value.
 
 
 def quantile(x: Array, share: float = 0.5) -> Array:
@@ -65,8 +64,8 @@ def group_medians(values: Array, groups: Array, n_groups: int) -> Array:
     return np.where(counts > 0, middle / 2, np.nan)
 
 
-def usual_season(x: Array, lag: int) -> Array:
-    """Return how far each row's phase stands from the trend in the cycles around it.
+def usual_season(x: Array, lag: int, n_cycles: int = 3) -> Array:
+    """Return how far each row's phase stands from the trend in ``n_cycles`` on either side.
 
     A row's own value has no part in this, and a phase that they never show gets NaN.
     """
@@ -84,9 +83,9 @@ def usual_season(x: Array, lag: int) -> Array:
         - np.take_along_axis(v, starts, 1)
         for v in (sums, counts)
     )
-    wide = np.full((n_series, length + 2 * _NEIGHBOURS * lag), np.nan)
-    wide[:, _NEIGHBOURS * lag :][:, :length] = level - total / size.clip(1)
-    others = [k * lag for k in range(2 * _NEIGHBOURS + 1) if k != _NEIGHBOURS]
+    wide = np.full((n_series, length + 2 * n_cycles * lag), np.nan)
+    wide[:, n_cycles * lag :][:, :length] = level - total / size.clip(1)
+    others = [k * lag for k in range(2 * n_cycles + 1) if k != n_cycles]
     return quantile(np.stack([wide[:, start : start + length] for start in others], axis=2))
 
 

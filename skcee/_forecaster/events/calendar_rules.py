@@ -1,18 +1,30 @@
-"""The names that a day has in every year, as numbers: kind × 10,000 + month × 100 + detail."""
+"""The names that a day has in every year, as numbers: kind × 10,000 + month × 100 + detail.
+
+A name that it has in every month has the month 0, or 1 for an nth weekday.
+"""
 
 import numpy as np
 from dateutil.easter import easter
 
 from skcee._common import Array
 
-DATE, WEEKDAY, AFTER_WEEKDAY, EASTER, MONDAY_AFTER, FRIDAY_BEFORE = range(1, 7)
-N_CODES = 70_000
+DATE, WEEKDAY, AFTER_WEEKDAY, EASTER, MONDAY_AFTER, FRIDAY_BEFORE, MONTHLY = range(1, 8)
+N_CODES = 80_000
 _LAST = 5  # In place of an n, for the last such weekday of a month.
 _EASTER_SPAN = range(-49, 61)  # From the Sunday before Lent to Corpus Christi.
 # Not the standard library's, which follow the locale.
 _MONTHS = ["January", "February", "March", "April", "May", "June", "July", "August"]
 _MONTHS += ["September", "October", "November", "December"]
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_LAST_DAY, _LAST_WORKING_DAY, _FIRST_WORKING_DAY = 32, 33, 34
+_ENDS = {_LAST_DAY: "last", _LAST_WORKING_DAY: "last working", _FIRST_WORKING_DAY: "first working"}
+# In most years the 4th such weekday is also the last, so these holidays tie with other names.
+WELL_KNOWN = (
+    10_000 * WEEKDAY + 550,  # Memorial Day, and Britain's spring holiday.
+    10_000 * WEEKDAY + 850,  # Britain's summer holiday.
+    10_000 * WEEKDAY + 1143,  # Thanksgiving.
+    10_000 * AFTER_WEEKDAY + 1143,  # Black Friday.
+)
 
 
 def weekdays(days: Array) -> Array:
@@ -42,7 +54,23 @@ def names_of(days: Array) -> Array:
     apart = days - sundays.astype(int)[own] - _EASTER_SPAN.start
     names.append((10_000 * EASTER + apart) * ((apart >= 0) & (apart < len(_EASTER_SPAN))))
     names += [date(MONDAY_AFTER, back) * (weekday == 0) for back in (1, 2)]
-    return np.array([*names, date(FRIDAY_BEFORE, -1) * (weekday == 4)])
+    return np.array([*names, date(FRIDAY_BEFORE, -1) * (weekday == 4), *_monthly_names(days)])
+
+
+def _monthly_names(days: Array) -> list[Array]:
+    dates = days.astype("M8[D]")
+    months = dates.astype("M8[M]")
+    first, last = months.astype("M8[D]"), (months + 1).astype("M8[D]") - 1
+    day, base = (dates - first).astype(int) + 1, 10_000 * MONTHLY
+    nth, weekday = (day + 6) // 7, base + 100 + weekdays(days)
+    return [
+        (base + day) * (day < 31),
+        (base + _LAST_DAY) * (dates == last),
+        (base + _LAST_WORKING_DAY) * (dates == np.busday_offset(last, 0, "backward")),
+        (base + _FIRST_WORKING_DAY) * (dates == np.busday_offset(first, 0, "forward")),
+        (weekday + 10 * nth) * (nth < _LAST),
+        (weekday + 10 * _LAST) * (dates + 7 > last),
+    ]
 
 
 def moved_from(code: int) -> list[int]:
@@ -58,8 +86,10 @@ def in_words(code: int) -> str:
         apart = rest + _EASTER_SPAN.start
         days = f"{abs(apart)} day{'s' * (abs(apart) > 1)} {'before' if apart < 0 else 'after'} "
         return days * bool(apart) + "Easter"
-    month, detail = _MONTHS[rest // 100 - 1], rest % 100
-    if kind in (WEEKDAY, AFTER_WEEKDAY):
+    if kind == MONTHLY and rest < 100:
+        return f"{_ENDS[rest]} day of the month" if rest in _ENDS else f"day {rest} of the month"
+    month, detail = "the month" if kind == MONTHLY else _MONTHS[rest // 100 - 1], rest % 100
+    if kind in (WEEKDAY, AFTER_WEEKDAY, MONTHLY):
         nth = ("1st", "2nd", "3rd", "4th", "last")[detail // 10 - 1]
         return (
             "day after the " * (kind == AFTER_WEEKDAY)

@@ -6,27 +6,29 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._forecaster.arrays.block import Block, of_series
-from skcee._forecaster.arrays.robust import deviation, quantile, tamed
+from skcee._forecaster.arrays.robust import quantile, tamed
 from skcee._forecaster.arrays.statistics import (
     count,
     differenced,
+    last_observed,
     left_aligned,
     logarithm,
     mean,
     season_test,
 )
-from skcee._forecaster.events.effects import Events, Outliers, Shifts
-from skcee._forecaster.events.shocks import find_shocks
-from skcee._forecaster.events.special_days import SpecialDays, Weeks, find_special_days
+from skcee._forecaster.events.effects import Events, Shifts
+from skcee._forecaster.events.shocks import Shock, find_shocks, longest_passing
+from skcee._forecaster.events.special_days import Weeks, find_special_days
+from skcee._forecaster.events.verdicts import closed_in, events_of, pauses_in
+from skcee._forecaster.events.zeros import long_runs
 from skcee._forecaster.members.least_squares import less_regression
 from skcee._forecaster.request import ROWS_A_DAY, Periods, Request
 from skcee._signals.covariances import check_reach, observed_spans
-from skcee._stacks import concatenate, groups_of, one_row
+from skcee._stacks import concatenate, groups_of, one_row, take
 
 _ZERO_AS = 0.01  # Of the median: what a zero counts as while the logarithm is searched.
 _MOST_ZEROS = 0.2  # With more, zeros are the series' own habit, and no value is wild.
-_RESTART_CHANCE = 1e-3  # That so many zeros in a row are no more than that habit.
-_LOG_LEAD = 3.0  # In log L. Shocks to positive data more often multiply than add.
+_LOG_LEAD = 5.0  # In log L. Shocks to positive data more often multiply than add.
 _WALL_LEAD = 10.0  # In −2 log L. People keep the wall clock, so UTC must prove itself.
 
 
@@ -47,14 +49,12 @@ class BothScales(NamedTuple):
     @classmethod
     def of(cls, block: Block, events: Events, takes_zeros: bool = False) -> "BothScales":
         """With ``takes_zeros``, a few zeros do not rule the logarithm out."""
-        X = events.with_gaps(block).usable
+        X = events.cleaned(block).usable
         starts = observed_spans(X)[0]
         x = left_aligned(X, starts)
         low, high = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
         check_reach((high - low)[low < high])
-        positive = x
-        if takes_zeros and (low == 0).any():
-            positive = np.where(x == 0, _ZERO_AS * quantile(x)[:, None], x)
+        positive = with_zeros_lifted(x) if takes_zeros else x
         can_log = np.fmin.reduce(positive, axis=1) > 0
         y = np.stack([x, np.where(can_log[:, None], logarithm(positive), x)])
         if (effects := events.effects(block)) is not None:
@@ -80,43 +80,102 @@ def follows_wall_clock(block: Block, request: Request) -> Array:
     return ((wall > utc - _WALL_LEAD) & (pvalues < 1e-3))[:, 0]
 
 
-def find_events(block: Block, periods: list[Periods], request: Request) -> Events:
-    """Find restarts, then special days, and then shocks in what those leave."""
+def with_zeros_lifted(x: Array) -> Array:
+    """Put a small value in place of each zero, so that it has a logarithm."""
+    return np.where(x == 0, _ZERO_AS * quantile(x)[:, None], x) if (x == 0).any() else x
+
+
+def are_sparse(x: Array) -> Array:
+    """Tell in which series zeros are so common that no value is wild."""
+    return (x == 0).sum(axis=1) > _MOST_ZEROS * count(x)
+
+
+def find_events(
+    block: Block, raw: BothScales, periods: list[Periods], request: Request
+) -> tuple[Events, Array]:
+    """Find the zeros that are no values, then special days, then shocks in what those leave.
+
+    ``raw`` is the block with no events. Also tell which series were searched on their logarithm.
+    """
     events = Events()
     if not (request.finds_shocks or request.finds_days):
-        return events
+        return events, np.zeros(block.n_series, bool)
     needed = request.samples_needed(int(block.n_varying.max()))
+    lags = _seasons_to_take_out(periods, observed_spans(block.usable)[1])
+    cycles = cycles_of(periods, request.calendar)
     if request.finds_shocks:
-        events = events._replace(shifts=_restarts(block, needed))
-    scales = BothScales.of(block, events, takes_zeros=True)
-    is_sparse = (scales.x == 0).sum(axis=1) > _MOST_ZEROS * count(scales.x)
-    lags, cycles = _seasons_of(periods, request.calendar, observed_spans(scales.x)[1])
+        events = _zero_events(block, cycles, needed)
+    is_untouched = not (events.has_shocks or (raw.x == 0).any())
+    scales = raw if is_untouched else BothScales.of(block, events, takes_zeros=True)
+    lags *= 3 * lags <= observed_spans(scales.x)[1]
+    is_sparse = are_sparse(scales.x)
     on_log = scales.can_log & ~is_sparse & _suits_logarithm(scales, lags)
     if request.finds_days and block.calendar is not None:
         events = _with_days(events, block, scales, on_log)
         if events.days.series.size:
             scales = BothScales.of(block, events, takes_zeros=True)
     if not request.finds_shocks:
-        return events
-    # Zeros are no shocks where they are common, unless a season, such as a closed day, holds them.
-    is_searched = (~is_sparse | _has_closed_phases(scales.x, lags)) & (count(scales.x) > 2 * needed)
-    wild, jumps = find_shocks(scales.tested, on_log, np.where(is_searched, lags, -1), cycles)
+        return events, on_log
+    is_searched = ~is_sparse & (count(scales.x) > 2 * needed)
+    lags = np.where(is_searched, lags, -1)
+    found, on_log = shocks_on_either_scale(scales.tested, on_log, scales.can_log, lags, cycles)
+    first_times, may_rescale = block.start + scales.starts, block.n_varying == 0
+    return events.plus(events_of(found, scales.x, first_times, on_log, may_rescale)), on_log
 
-    origin = block.start + scales.starts
-    series, rows = np.nonzero(~np.isnan(wild))
-    value, distance, is_log = scales.x[series, rows], wild[series, rows], on_log[series]
-    seen = (
-        np.where(value == 0, _ZERO_AS * quantile(scales.x[series]), value)
-        if (value == 0).any()
-        else value
-    )
-    effect = np.where(is_log, value - seen * np.exp(-distance * is_log), distance)
-    ratio = np.expm1(distance * is_log)
-    outliers = Outliers(series, origin[series] + rows, value, effect, ratio)
-    series, rows = np.nonzero(jumps.any(axis=0))
-    sizes = jumps[0, series, rows], jumps[1, series, rows] * scales.can_log[series]
-    shifts = Shifts(series, origin[series] + rows, *sizes, np.zeros(len(series), bool))
-    return events._replace(outliers=outliers, shifts=concatenate([events.shifts, shifts]))
+
+def shocks_on_either_scale(
+    tested: Array, on_log: Array, can_log: Array, lags: Array, cycles: Array
+) -> tuple[dict[int, list[Shock]], Array]:
+    """Search each series of (2, B, T) on its scale; return the shocks, and the scales in the end.
+
+    Noise may add while a shock multiplies, and in a strong season that is no box in the data's
+    units. So a series moves to the logarithm if that explains its end with no more shocks.
+    """
+    found = find_shocks(tested[on_log.astype(int), np.arange(len(lags))], lags, cycles)
+    ends = last_observed(tested[0])[:, -1] + 1
+    recent = ends - 2 * longest_passing(count(tested[0]))
+
+    def late(i: int, shocks: list[Shock]) -> list[Shock]:
+        return [shock for shock in shocks if (shock.stop or shock.start) > recent[i]]
+
+    is_doubtful, on_log = can_log & ~on_log & (lags > 0), on_log.copy()
+    doubtful = [i for i, shocks in found.items() if is_doubtful[i] and late(i, shocks)]
+    again = find_shocks(tested[1, doubtful], lags[doubtful], cycles[doubtful]) if doubtful else {}
+    for place, shocks in again.items():
+        i = doubtful[place]
+        lasting = [s for s in late(i, shocks) if (s.stop or ends[i]) > s.start + 1]
+        if lasting and len(late(i, shocks)) <= len(late(i, found[i])):
+            found[i], on_log[i] = shocks, True
+    return found, on_log
+
+
+def _zero_events(block: Block, cycles: Array, needed: int) -> Events:
+    """Find closed phases, launches and pauses, unless they would leave a series too little."""
+    events = Events(closed=closed_in(block.usable, block.start, cycles))
+    events = events._replace(shifts=_launches(events.cleaned(block), needed))
+    events = events._replace(pauses=pauses_in(events.cleaned(block).usable, block.start))
+    if not (events.has_shocks or events.closed.series.size):
+        return events
+    has_enough = count(events.cleaned(block).usable) >= needed
+    return Events._make(take(stack, has_enough[stack.series]) for stack in events)
+
+
+def _launches(block: Block, needed: int) -> Shifts:
+    """Find a first value, most often 0, that stays for too long to be one like the others."""
+    X, found = block.usable, [Events().shifts]
+    first = X[np.arange(len(X)), np.isnan(X).argmin(axis=1)]
+    for i in np.flatnonzero((first[:, None] == X).sum(axis=1) > 2).tolist():
+        rows = np.flatnonzero(~np.isnan(X[i]))
+        x = X[i, rows]
+        runs = long_runs(x == x[0]) if x[1] == x[0] else None
+        if runs is None or not runs.starts.size or runs.starts[0]:
+            continue
+        rest = x[runs.stops[0] :]
+        # A price that is set now and then has steps, and no launch.
+        if len(rest) >= needed and (x[0] == 0 or 2 * len(np.unique(rest)) > min(len(rest), 20)):
+            time, effect = block.start[i] + rows[runs.stops[0]], np.median(rest[:4]) - x[0]
+            found.append(Shifts(*one_row(i, time, effect, 0.0, True, False, 0.0)))
+    return concatenate(found)
 
 
 def _suits_logarithm(scales: BothScales, lags: Array) -> Array:
@@ -130,36 +189,6 @@ def _suits_logarithm(scales: BothScales, lags: Array) -> Array:
     return count(changes[0]) * (np.log(sizes[1]) + level - np.log(sizes[0])) < _LOG_LEAD
 
 
-def _restarts(block: Block, needed: int) -> Shifts:
-    """Find the runs of zeros, at either end, that the rest of a series cannot account for."""
-    X, found = block.usable, [Events().shifts]
-    for series in np.flatnonzero((X == 0).any(axis=1) & ~(X < 0).any(axis=1)).tolist():
-        times = np.flatnonzero(~np.isnan(X[series]))
-        x, sales = X[series, times], np.flatnonzero(X[series, times])
-        if len(sales) < 2:
-            continue
-        first, last = sales[0], sales[-1] + 1
-        habit = (last - first - len(sales) + 0.5) / (last - first + 1)
-        longest = np.diff(sales).max() - 1  # A shop that closes every winter will open again.
-        # Where zeros are common they come in spells, so that each says less.
-        is_launch, is_closure = (
-            habit ** (n * (1 - habit)) < _RESTART_CHANCE and n > longest
-            for n in (first, len(x) - last)
-        )
-        level = np.median(x[first:last][-4:])
-        # A fall to zero by the series' usual steps is a trend, and no closure.
-        is_closure &= x[last - 1] > 2 * deviation(np.diff(x[first:last])[None], 0.5)[0]
-        for is_found, row, effect in (
-            (is_launch and len(x) - first >= needed, first, np.median(x[first:last][:4])),
-            (is_closure and len(x) - last >= max(needed, 3), last, -level),
-        ):
-            if is_found:
-                found.append(
-                    Shifts(*one_row(series, block.start[series] + times[row], effect, 0.0, True))
-                )
-    return concatenate(found)
-
-
 def _with_days(events: Events, block: Block, scales: BothScales, on_log: Array) -> Events:
     assert block.calendar is not None
     days, weeks = [events.days], [events.weeks]
@@ -167,29 +196,26 @@ def _with_days(events: Events, block: Block, scales: BothScales, on_log: Array) 
         dates, hours = (of_series(field, [i])[0, start:] for field in block.calendar[:2])
         found = find_special_days(scales.tested[:, i, : len(dates)], on_log[i], dates, hours)
         if found is not None:
-            days.append(SpecialDays(np.full(len(found[0]), i), *found[:2]))
-            weeks.append(Weeks(*one_row(i, found[2])))
+            rules, lifts = found
+            days.append(rules._replace(series=rules.series + i))
+            weeks.append(Weeks(*one_row(i, lifts)))
     return events._replace(days=concatenate(days), weeks=concatenate(weeks))
 
 
-def _seasons_of(periods: list[Periods], calendar: Periods, lengths: Array) -> tuple[Array, Array]:
-    """Return each series' season to take out, or 0, and all its cycles, padded with 0."""
-    lags, cycles = [], np.zeros((len(periods), 1 + len(calendar) + max(map(len, periods))))
-    for row, (own, length) in enumerate(zip(periods, lengths.tolist())):
+def _seasons_to_take_out(periods: list[Periods], lengths: Array) -> Array:
+    """Return each series' longest season that is whole and often seen, or 0."""
+    lags = []
+    for own, length in zip(periods, lengths.tolist()):
         shown = [p for p in own if 3 * round(p) <= length]
         whole = [p for p in shown if p == int(p) and p % shown[0] == 0 and 4 * p <= length]
         lags.append(round((whole or shown[:1] or [0])[-1]))
+    return np.array(lags)
+
+
+def cycles_of(periods: list[Periods], calendar: Periods) -> Array:
+    """Return the cycles that each series shows or that its dates suggest, padded with 0."""
+    cycles = np.zeros((len(periods), 1 + len(calendar) + max(map(len, periods))))
+    for row, own in zip(cycles, periods):
         expected = (*own, *calendar, *(7 * p for p in own[:1] if p in ROWS_A_DAY))
-        cycles[row, : len(expected)] = expected
-    return np.array(lags), cycles
-
-
-def _has_closed_phases(x: Array, lags: Array) -> Array:
-    """Tell for each series whether most of its zeros come one season after a zero."""
-    before = np.take_along_axis(x, (np.arange(x.shape[1]) - lags[:, None]).clip(0), 1)
-    repeated = ((x == 0) & (before == 0)).sum(axis=1)
-    return (
-        (lags > 0)
-        & (repeated > 0.95 * (x == 0).sum(axis=1))
-        & ((x == 0).sum(axis=1) < count(x) / 3)
-    )
+        row[: len(expected)] = expected
+    return cycles

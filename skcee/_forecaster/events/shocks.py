@@ -1,184 +1,224 @@
-"""Wild values, short wild runs and lasting jumps, found by running medians.
+"""Finding each series' shocks, the largest first.
 
-Each round takes a series' largest shocks out and looks again, since a shock also spoils the usual
-season of the cycles around it.
+Each round takes some boxes out and looks again, since a shock also spoils the usual season of the
+cycles around it. A long series is searched in windows, so that each stretch sets its own standard.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.arrays.robust import deviation, quantile, running_median, usual_season
-from skcee._forecaster.arrays.statistics import count, differenced, zero_filled
+from skcee._forecaster.arrays.robust import running_median, tamed, usual_season
+from skcee._forecaster.arrays.statistics import (
+    carried_forward,
+    count,
+    differenced,
+    last_observed,
+    zero_filled,
+)
+from skcee._forecaster.events.boxes import best_boxes
 from skcee._stacks import groups_of
 
-# In robust deviations: a wild value, one that joins its run, the jump into or out of the run, a
-# value in the data's own units, and a shift. They keep events to under 2% of Gaussian series.
-_WILD, _IN_RUN, _SUDDEN, _FAR_IN_UNITS, _SHIFT = 5.0, 2.25, 3.0, 3.0, 6.0
-_SHORT_RECORD = 12  # Values at which the deviation counts double.
-_LONG_RECORD = 200  # Past it the deviation grows as the largest of that many normal values does.
-_OF_CHANGES, _OF_LOCAL_CHANGES = 0.75, 0.6  # The least deviation, against that of the changes.
-_RARE = 2.0  # A shift, against the level's other large moves.
-_LONGEST_RUN = 4  # A longer one is two shifts.
-_SIDE, _FEWEST_AFTER = 4, 3  # Values that bear a shift out.
-_ROUNDS, _WITHIN = 4, 0.6  # All but the last round take only shocks this near their largest.
-FEWEST_VALUES = 12
+EVIDENCE = 22.0  # In −2 log L. It keeps events to under 2% of Gaussian series.
+_LATE = 2.0  # What a box at the end is let off: there are few such places to try.
+_SAME_ROUND = 0.5  # Of a series' best evidence. A lesser box may be only that one's echo.
+_MOST_ROUNDS = 24
+_CORE, _MARGIN = 128, 32  # A window takes the boxes that start in its core.
+_FEWEST_VALUES, _FEWEST_FOR_A_LEVEL = 12, 3
+_AROUND = 7  # Rows that show the level at a spike.
+_EBBED = 0.4  # The share of a jump that may be left once it has passed.
+# A series' moves are its shocks of more than a few rows, counted in a thousand. The bar rises in
+# step with them, and as a power of its length. These were set on real hourly and daily series.
+_BRIEF, _MOVES_ARE_OF, _RISE, _HIGHEST_BAR = 7, 1000, 0.3, 150.0
 
 
-class Findings(NamedTuple):
-    """Tables (B, T). ``wild`` is NaN but at a wild value, where it is the distance from the usual.
+class Shock(NamedTuple):
+    """A box of one series, from row ``start`` up to ``stop``; or a shift, whose ``stop`` is None.
 
-    That distance is on the scale searched. ``jumps`` is (2, B, T): each shift, on each scale.
+    ``size`` and its ``variance`` are on the scale searched.
     """
 
-    wild: Array
-    jumps: Array
+    start: int
+    stop: int | None
+    size: float
+    variance: float
+    evidence: float
 
 
-def find_shocks(versions: Array, on_log: Array, lags: Array, cycles: Array) -> Findings:
-    """Search each series on one of its ``versions``, (2, B, T): the data and their logarithm.
+def longest_passing(n_observed: Array) -> Array:
+    """Return the rows after which a change counts as a new level, and no longer as a shock."""
+    return np.maximum(np.sqrt(n_observed), 10)
 
-    ``lags`` are the seasons to take out, or 0. A wild value that comes again after one of a
-    series' ``cycles``, (B, ·) and padded with 0, is a season's peak.
+
+def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
+    """Return the shocks of each row that has any, in the order of time.
+
+    ``lags`` are the seasons to take out, 0 for none, or −1 for no search. ``cycles`` is (B, ·),
+    padded with 0.
     """
-    found = Findings(np.full(versions.shape[1:], np.nan), np.zeros(versions.shape))
-    for lag, rows in groups_of(np.where(count(versions[0]) >= FEWEST_VALUES, lags, -1)):
-        for turn in range(_ROUNDS if lag >= 0 else 0):
-            later = found.jumps[:, rows].cumsum(axis=2)
-            both = np.where(np.isnan(found.wild[rows]), versions[:, rows] - later, np.nan)
-            z = both[on_log[rows].astype(int), np.arange(len(rows))]
-            within = _WITHIN * (turn < _ROUNDS - 1)
-            is_prone = count(found.wild[rows]) > _LONGEST_RUN
-            traits = on_log[rows], is_prone, cycles[rows]
-            wild, is_shift = _search(_adjusted(z, lag), *traits, within, lag)
-            found.wild[rows] = np.where(np.isnan(wild), found.wild[rows], wild)
-            if (shifted := np.flatnonzero(is_shift.any(axis=1))).size:
-                for scale, version in enumerate(both[:, shifted]):
-                    found.jumps[scale, rows[shifted]] += _sizes(version, lag, is_shift[shifted])
-            if not (rows := rows[(count(wild) > 0) | is_shift.any(axis=1)]).size:
-                break
-    return found
+    found: dict[int, list[Shock]] = {}
+    counts = count(z)
+    for lag, rows in groups_of(np.where(counts >= _FEWEST_VALUES, lags, -1)):
+        left = z[rows]
+        shocks = list(_search(left, lag)) if lag >= 0 else []
+        for i, shock in _measured_again(shocks, z[rows], left, lag):
+            found.setdefault(int(rows[i]), []).append(shock)
+    kept = {}
+    for i in sorted(found):
+        own = _with_returns_joined(sorted(found[i], key=_start), longest_passing(counts[i]))
+        kept[i] = _unusual(own, cycles[i], counts[i])
+    return {i: shocks for i, shocks in kept.items() if shocks}
 
 
-def _adjusted(z: Array, lag: int) -> Array:
-    """Take out the usual season, and the usual change."""
-    u = z - usual_season(z, lag) if lag else z
-    u = u - zero_filled(quantile(differenced(u, 1)))[:, None] * np.arange(z.shape[1])
-    return u + 0 * z
+def _start(shock: Shock) -> int:
+    return shock.start
 
 
-def _packed(u: Array) -> tuple[Array, Array]:
-    """Close the gaps up; return the values, and the time of each."""
-    times = np.argsort(np.isnan(u), axis=1, kind="stable")
-    return np.take_along_axis(u, times, 1), times
+def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
+    """Take the shocks out of ``left`` in place, and yield each with its series."""
+    lengths, longest = last_observed(left)[:, -1] + 1, longest_passing(count(left))
+    owners, firsts, cores = _windows(lengths)
+    active, width = np.arange(len(owners)), min(_CORE + 2 * _MARGIN, left.shape[1])
+    for _ in range(_MOST_ROUNDS):
+        series, places = np.unique(owners[active], return_inverse=True)
+        adjusted = _less_season(left[series], lag) if lag else left[series]
+        windows = adjusted[places[:, None], firsts[active, None] + np.arange(width)]
+        is_full = count(windows) >= _FEWEST_VALUES // 2
+        active, places = active[is_full], places[is_full]
+        if not active.size:
+            return
+        boxes, owner = best_boxes(windows[is_full]), owners[active]
+        starts = firsts[active] + boxes.start
+        stops = np.where(boxes.stop < 0, starts, firsts[active] + boxes.stop)
+        evidence = boxes.evidence + _LATE * (lengths[owner] - stops <= longest[owner])
+        is_shown = evidence > EVIDENCE
+        # A box in a margin is the neighbour's.
+        is_own = is_shown & (starts >= cores[active, 0]) & (starts < cores[active, 1])
+        # But two windows must not each wait for the other.
+        is_stuck = np.bincount(owner, is_own, len(left))[owner] == 0
+        is_own |= is_shown & is_stuck & (boxes.stop >= 0)
+        best, taken_until = np.zeros(len(left)), np.full(len(left), -1)
+        np.maximum.at(best, owner[is_own], evidence[is_own])
+        for k in np.flatnonzero(is_own & (evidence >= _SAME_ROUND * best[owner])).tolist():
+            if starts[k] > taken_until[i := owner[k]]:
+                stop = None if boxes.stop[k] < 0 else int(stops[k])
+                box = Shock(int(starts[k]), stop, boxes.size[k], boxes.variance[k], evidence[k])
+                box = _ended_if_ebbed(box, adjusted[places[k]], longest[i])
+                taken_until[i] = (box.stop or box.start) + _MARGIN
+                yield from ((i, shock) for shock in _taken_out(box, left[i], longest[i]))
+        if not (active := active[is_shown & (taken_until[owner] >= 0)]).size:
+            return
 
 
-def _unpacked(values: Array, times: Array) -> Array:
-    out = np.empty_like(values)
-    np.put_along_axis(out, times, values, 1)
-    return out
+def _measured_again(
+    found: list[tuple[int, Shock]], z: Array, left: Array, lag: int
+) -> list[tuple[int, Shock]]:
+    """Size a series' many spikes by the values that are ``left``: each had the others beside it."""
+    owners = [i for i, shock in found if shock.stop == shock.start + 1]
+    crowded = np.flatnonzero(np.bincount(owners, minlength=1) > 2)
+    if not crowded.size:
+        return found
+    z, left = z[crowded], left[crowded]
+    season = zero_filled(usual_season(left, lag)) if lag else 0
+    shifts = carried_forward(z - left, np.zeros(len(z)))
+    misses = z - shifts - season - running_median(left - season, _AROUND)
+    sizes = dict(zip(crowded.tolist(), misses))
+
+    def measured(i: int, shock: Shock) -> Shock:
+        size = sizes[i][shock.start] if i in sizes and shock.stop == shock.start + 1 else np.nan
+        return shock._replace(size=size) if size / shock.size > _EBBED else shock
+
+    return [(i, measured(i, shock)) for i, shock in found]
 
 
-def _contrasts(u: Array) -> Array:
-    """Return the median of the values from each one on, less that of those before it."""
-    ahead = running_median(np.c_[np.full((len(u), _SIDE), np.nan), u], _SIDE, 0)
-    return ahead[:, _SIDE:] - ahead[:, :-_SIDE]
+def _less_season(z: Array, lag: int) -> Array:
+    """Take out the usual season, as far as the changes bear it out: a weak one is mostly noise."""
+    season = usual_season(z, lag)
+    swings, changes = (zero_filled(differenced(v + 0 * z + 0 * season, 1)) for v in (season, z))
+    left = zero_filled(tamed(changes - swings))
+    share = 1 + (left * swings).sum(axis=1) / (np.square(swings).sum(axis=1) + 1e-300)
+    return z - share.clip(0, 1)[:, None] * season
 
 
-def _sizes(z: Array, lag: int, is_shift: Array) -> Array:
-    """Size each shift: its own jump suits a wandering level, and the medians a noisy one."""
-    u, times = _packed(_adjusted(z, lag))
-    return zero_filled(_unpacked((differenced(u, 1) + 2 * _contrasts(u)) / 3, times)) * is_shift
+def _windows(lengths: Array) -> tuple[Array, Array, Array]:
+    """Return each window's series, first row, and the bounds of its core, in the order of time."""
+    size = _CORE + 2 * _MARGIN
+    counts = 1 + -(-(lengths - size).clip(0) // _CORE)
+    owners = np.arange(len(lengths)).repeat(counts)
+    later = np.cumsum(counts)[owners] - 1 - np.arange(len(owners))  # The windows after each.
+    firsts = lengths[owners] - size - _CORE * later
+    low = np.where(later == counts[owners] - 1, 0, firsts + _MARGIN)
+    return owners, firsts.clip(0), np.c_[low, firsts + size - _MARGIN * (later > 0)]
 
 
-def _search(
-    adjusted: Array, on_log: Array, is_prone: Array, cycles: Array, within: float, lag: int
-) -> tuple[Array, Array]:
-    """Return the wild values' distances, and in the series that have none, where shifts start."""
-    u, times = _packed(adjusted)
-    counts, places = count(u)[:, None], np.arange(u.shape[1])
-    errors = u - running_median(u, 2 * _LONGEST_RUN + 1)
-    jumps = differenced(u, 1) / np.sqrt(np.diff(times, prepend=-1).clip(1))
-    scale = np.maximum(deviation(errors, 0.8), _OF_CHANGES * deviation(jumps))
-    scale = np.maximum(scale, 1e-6 * zero_filled(np.fmax.reduce(np.abs(errors), axis=1)) + 1e-300)
-    # A stormy stretch sets its own standard, and a short record shows its scale only roughly.
-    local = _OF_LOCAL_CHANGES * running_median(np.abs(jumps), 4 * _LONGEST_RUN + 1) / 0.6745
-    unit = np.fmax(scale[:, None], local) * (1 + _SHORT_RECORD / counts.clip(1))
-    unit *= np.sqrt(np.log(counts.clip(_LONG_RECORD)) / np.log(_LONG_RECORD))
-
-    # A logarithm makes much of a value near 0, which must also be far out in the data's own units.
-    is_far = ~on_log[:, None] | (
-        np.abs(np.expm1(errors.clip(max=5))) > _FAR_IN_UNITS * scale[:, None]
-    )
-    is_far &= ~_recurs(errors, times, cycles)
-    # Where wild values keep coming, one at the end is more likely another than a shift.
-    wild = _wild_runs(errors / unit, jumps / unit, is_far, counts + is_prone[:, None])
-    wild &= _at_least(np.abs(errors), wild, within)
-
-    contrasts = _contrasts(u)
-    lasting = _FEWEST_AFTER if lag <= 12 else min(lag, 24)  # An odd afternoon is no new level.
-    sizes = np.minimum(np.abs(contrasts), 1.3 * jumps * np.sign(contrasts)) / unit
-    is_shift = (sizes > _SHIFT) & (places >= _FEWEST_AFTER) & (places <= counts - lasting)
-    is_shift &= ~wild.any(axis=1, keepdims=True) & ~_recurs(jumps, times, cycles)
-    if is_shift.any():
-        # Where the level often moves as far, the members' own differences are the better guide.
-        rank = np.minimum(np.maximum(3 * _SIDE, counts // 50), counts // 3)
-        usual = np.take_along_axis(
-            np.sort(zero_filled(np.abs(contrasts))), len(places) - 1 - rank, 1
-        )
-        is_shift &= np.abs(contrasts) > _RARE * usual
-        heights = np.where(is_shift, np.abs(jumps), 0)
-        is_shift &= heights >= within * heights.max(axis=1, keepdims=True)
-        for k in range(1, _SIDE):  # Of jumps that share their evidence, the largest.
-            is_shift[:, k:] &= heights[:, k:] > heights[:, :-k]
-            is_shift[:, :-k] &= heights[:, :-k] >= heights[:, k:]
-    return _unpacked(np.where(wild, errors, np.nan), times), _unpacked(is_shift, times)
+def _ended_if_ebbed(box: Shock, adjusted: Array, longest: float) -> Shock:
+    """End a shift where the series has come most of the way back: a shock may ebb, and not stop."""
+    if box.stop is not None:
+        return box
+    times = np.flatnonzero(~np.isnan(adjusted))
+    before = adjusted[times[times < box.start][-_FEWEST_FOR_A_LEVEL:]].mean()
+    times = times[times >= box.start][: int(longest) + 2]
+    shares = (adjusted[times] - before) / box.size
+    from_here_on = np.cumsum(shares[::-1])[::-1] / np.arange(len(times), 0, -1)
+    is_back = (np.maximum(shares, from_here_on) < _EBBED)[1 : int(longest) + 1]
+    return box._replace(stop=int(times[1 + is_back.argmax()])) if is_back.any() else box
 
 
-def _run_numbers(is_member: Array, signs: Array) -> Array:
-    """Number the runs of one sign through the whole table, from 1; 0 is outside them."""
-    keys = np.where(is_member, signs, 0)
-    is_first = is_member & (np.diff(keys, prepend=0) != 0)
-    return np.cumsum(is_first).reshape(keys.shape) * is_member
+def _taken_out(box: Shock, left: Array, longest: float) -> list[Shock]:
+    """Make a gap of a short box. A long one is two shifts, whose rows stay of use."""
+    if box.stop is not None and count(left[box.start : box.stop]) <= longest:
+        left[box.start : box.stop] = np.nan
+        return [box]
+    shocks = [box._replace(stop=None)]
+    if box.stop is not None:
+        shocks.append(box._replace(start=box.stop, stop=None, size=-box.size))
+    for k, shift in enumerate(shocks):
+        if count(left[: shift.start]) < _FEWEST_FOR_A_LEVEL:
+            left[: shift.start] = np.nan
+            shocks[k] = shift._replace(start=0, stop=shift.start, size=-shift.size)
+        else:
+            left[shift.start :] -= shift.size
+    return shocks
 
 
-def _wild_runs(errors: Array, jumps: Array, is_far: Array, ends: Array) -> Array:
-    """Mark the runs that hold a wild value, begin or end with a jump, and have ended.
+def _with_returns_joined(shocks: list[Shock], longest: Array) -> list[Shock]:
+    """Make one box of a shift and the next, if that soon takes most of it back.
 
-    A run that reaches its series' entry in ``ends`` cannot be told from a shift, so it stays.
+    Two shifts at one row are one.
     """
-    is_wild = is_far & (np.abs(errors) > _WILD)
-    if not is_wild.any():
-        return is_wild
-    signs = np.sign(zero_filled(errors))
-    runs = _run_numbers(np.abs(errors) > _IN_RUN, signs)
-
-    def anywhere(condition: Array) -> Array:
-        return np.bincount(runs[condition], minlength=runs.max() + 1) > 0
-
-    is_sudden = signs * jumps > _SUDDEN
-    is_sudden[:, :-1] |= -signs[:, :-1] * jumps[:, 1:] > _SUDDEN
-    is_open = anywhere(np.arange(errors.shape[1]) == ends - 1)
-    return (anywhere(is_wild) & anywhere(is_sudden) & ~is_open)[runs] & (runs > 0)
+    joined: list[Shock] = []
+    for shock in shocks:
+        last = next((s for s in reversed(joined) if s.stop is None), None)
+        is_soon = last is not None and shock.stop is None and shock.start - last.start <= longest
+        if last is not None and is_soon and shock.start == last.start:
+            joined[joined.index(last)] = last._replace(size=last.size + shock.size)
+        elif last is not None and is_soon and abs(1 + shock.size / last.size) < _EBBED:
+            joined[joined.index(last)] = last._replace(stop=shock.start)
+        else:
+            joined.append(shock)
+    return joined
 
 
-def _at_least(sizes: Array, wild: Array, share: float) -> Array:
-    """Tell which runs of ``wild`` reach a share of their series' largest."""
-    sizes, runs = np.where(wild, sizes, 0), _run_numbers(wild, np.ones(wild.shape))
-    is_large = sizes >= share * sizes.max(axis=1, keepdims=True)
-    return (np.bincount(runs[is_large], minlength=runs.max() + 1) > 0)[runs]
+def _unusual(shocks: list[Shock], cycles: Array, n_observed: int) -> list[Shock]:
+    """Leave out what is one series' habit.
 
-
-def _recurs(values: Array, times: Array, cycles: Array) -> Array:
-    """Tell which packed values have half their like one cycle before or after."""
-    timed, width = zero_filled(_unpacked(values, times)), values.shape[1]
-    recurs = np.zeros(values.shape, bool)
-    for cycle in np.unique(cycles[(cycles > 0) & (cycles < width)]).tolist():
-        rows = np.flatnonzero((cycles == cycle).any(axis=1))
-        own, slack = timed[rows], int(cycle != int(cycle))  # A date moves about in its week.
-        for lag in range(round(cycle) - slack, min(round(cycle) + slack + 1, width)):
-            product = 2 * own[:, lag:] * own[:, :-lag]
-            recurs[rows, lag:] |= product > own[:, lag:] ** 2
-            recurs[rows, :-lag] |= product > own[:, :-lag] ** 2
-    return np.take_along_axis(recurs, times, 1)
+    A shock that comes again a cycle later is a season's peak. And real levels wander in ways that
+    no pilot knows, so for more than a row the bar rises with the series' length and its other
+    moves.
+    """
+    starts, sizes, evidence = np.array([(s.start, s.size, s.evidence) for s in shocks]).T
+    lengths = np.array([np.inf if s.stop is None else s.stop - s.start for s in shocks])
+    is_shift, is_kept = np.isinf(lengths), np.ones(len(shocks), bool)
+    for cycle in cycles[cycles > 0].tolist() if len(shocks) > 1 else ():
+        # A date moves about in its week.
+        slack = 0.5 + (cycle % 1 > 0) + np.where(is_shift, 0, lengths) // 4
+        for expected in (starts - cycle, starts + cycle):
+            other = np.searchsorted(starts, expected - slack).clip(max=len(shocks) - 1)
+            is_alike = (is_shift[other] == is_shift) & (2 * sizes[other] / sizes > 1)
+            is_kept &= ~(is_alike & (np.abs(starts[other] - expected) <= slack))
+    n_moves = (lengths > _BRIEF).sum() * min(_MOVES_ARE_OF / n_observed, 1)
+    bar = EVIDENCE * max(n_observed / _CORE, 1) ** _RISE * max(n_moves / 2, 1)
+    is_kept &= (lengths == 1) | (evidence > min(bar, _HIGHEST_BAR))
+    return [shock for shock, stays in zip(shocks, is_kept) if stays]

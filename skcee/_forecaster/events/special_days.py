@@ -1,4 +1,4 @@
-"""Days that recur each year by a rule, and that the data show to differ.
+"""Days that recur each year or each month by a rule, and that the data show to differ.
 
 A day's effect is α + β × (how far its hour usually stands above that of the week's quietest day).
 So a holiday can look like a Sunday at every hour, and cost nothing when it falls on one.
@@ -12,28 +12,37 @@ from skcee._common import Array
 from skcee._forecaster.arrays.robust import deviation, group_medians, running_median, usual_season
 from skcee._forecaster.arrays.statistics import zero_filled
 from skcee._forecaster.events.calendar_rules import (
+    FRIDAY_BEFORE,
     MONDAY_AFTER,
+    MONTHLY,
     N_CODES,
+    WELL_KNOWN,
     moved_from,
     names_of,
     weekdays,
 )
 
 HOURS_A_WEEK = 168
-_SHORTEST_SPAN = 372  # Days: a year, and the week in which a weekday's date moves.
+SHORTEST_SPAN = 85  # Days: three of a monthly rule's.
+_A_YEAR = 372  # With the week in which a weekday's date moves.
 _TREND_DAYS = 29  # A fortnight at Christmas does not move the median of this many.
 _MOST_A_YEAR = 4.0  # Deviations that one year can count for: a single wild day is no rule.
 _EVIDENCE = 4.75  # In standard errors. A thousand names of noise pass it once in 500 series.
 _MOVED_EVIDENCE = 3.0  # Only two names are tried for each date that was found.
 _MOST_DAYS = 60
+MOST_RIVALS = 3
 
 
 class SpecialDays(NamedTuple):
-    """A row for each series and name, the surest first. ``weights`` are (α, β) on each scale."""
+    """A row for each series and name, the surest first. ``weights`` are (α, β) on each scale.
+
+    ``rivals`` are other names that fell on just the same days, padded with 0.
+    """
 
     series: Array
     code: Array
     weights: Array
+    rivals: Array
 
 
 class Weeks(NamedTuple):
@@ -45,19 +54,27 @@ class Weeks(NamedTuple):
 
 def find_special_days(
     versions: Array, on_log: bool, days: Array, hours: Array
-) -> tuple[Array, Array, Array] | None:
-    """Return one series' names, their weights and its lifts. ``versions`` is (2, T)."""
+) -> tuple[SpecialDays, Array] | None:
+    """Return one series' days, and its lifts. ``versions`` is (2, T)."""
     is_seen = ~np.isnan(versions[0])
     versions, days, hours = versions[:, is_seen], days[is_seen], hours[is_seen]
-    if not len(days) or days[-1] - days[0] < _SHORTEST_SPAN:
+    if not len(days) or days[-1] - days[0] < SHORTEST_SPAN:
         return None
     places, slots = days - days[0], 24 * weekdays(days) + hours
     names = names_of(days[0] + np.arange(places[-1] + 1))
     first = _residuals(versions[int(on_log)], places, slots)
     heights = np.bincount(places, first[2][slots])
     codes = _choose(first[0], names, heights / (np.abs(heights).max() or 1))
+    if len(codes) > 1:
+        # Strong days bend the usual values of their neighbours, so choose again without them.
+        first = _residuals(
+            versions[int(on_log)], places, slots, _owners(np.array(codes), names) >= 0
+        )
+        again = _choose(first[0], names, heights / (np.abs(heights).max() or 1))
+        codes = [code for code in codes if code in again]
     if not codes:
         return None
+    codes, rivals = _with_rivals(codes, names[:, ~np.isnan(first[0])])
     own = _owners(np.array(codes), names)
     weights, lifts = np.zeros((len(codes), 2, 2)), np.zeros((2, HOURS_A_WEEK))
     for scale, values in enumerate(versions):
@@ -70,7 +87,24 @@ def find_special_days(
             ridge = 1e-4 + min(noise**2 / (np.mean(rows[mine] ** 2) + 1e-300), 1) / 2
             gram = design.T @ design + ridge * mine.sum() / len(set(places[mine])) * np.eye(2)
             weights[k, scale] = np.linalg.solve(gram, design.T @ rows[mine]) / (1, size)
-    return np.array(codes), weights.reshape(-1, 4), lifts.ravel()
+    found = SpecialDays(np.zeros(len(codes), int), np.array(codes), weights.reshape(-1, 4), rivals)
+    return found, lifts.ravel()
+
+
+def _with_rivals(codes: list[int], names: Array) -> tuple[list[int], Array]:
+    """Of names that fell on the same days, take a well-known holiday, or else keep them all."""
+    chosen, rivals = [], np.zeros((len(codes), MOST_RIVALS))
+    known, counts = np.unique(names, return_counts=True)
+    for code, row in zip(codes, rivals):
+        days = names[:, (names == code).any(axis=0)]
+        shared, n_shared = np.unique(days[days > 0], return_counts=True)
+        is_tied = (n_shared == days.shape[1]) & (counts[known.searchsorted(shared)] == n_shared)
+        others = [other for other in shared[is_tied].tolist() if other != code]
+        holidays = [name for name in (code, *others) if name in WELL_KNOWN]
+        chosen.append(holidays[0] if holidays else code)
+        if not holidays and code // 10_000 not in (MONDAY_AFTER, FRIDAY_BEFORE):
+            row[: len(others)] = others[:MOST_RIVALS]
+    return chosen, rivals
 
 
 def effects_on(
@@ -128,7 +162,8 @@ def _choose(daily: Array, names: Array, heights: Array) -> list[int]:
     known, places = np.unique(names, return_inverse=True)
     places = places.reshape(names.shape)
     codes: list[int] = []
-    is_barred = (known == 0) | (known >= 10_000 * MONDAY_AFTER)
+    is_barred = (known == 0) | np.isin(known // 10_000, (MONDAY_AFTER, FRIDAY_BEFORE))
+    is_barred |= (known < 10_000 * MONTHLY) & (len(daily) <= _A_YEAR)
     while len(codes) < _MOST_DAYS and is_open.any():
         open_places = places[:, is_open].ravel()
         counts = np.bincount(open_places, minlength=len(known))

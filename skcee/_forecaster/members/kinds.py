@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.arrays.statistics import count
+from skcee._forecaster.arrays.statistics import count, differenced, logarithm, mean, zero_filled
 from skcee._forecaster.members.model import Recipes
 from skcee._forecaster.request import Request
 
@@ -51,19 +51,29 @@ _PLAIN, _LOG = range(2)  # Tables are (series, scale, kind).
 # The test for a season leaves the priors alone at this p-value, and has this power over them.
 _EVEN_PVALUE, _SAY_OF_THE_TEST = 0.02, 0.3
 _SAY_OF_ZEROS = 30.0  # A series that keeps coming back to zero has no trend.
+_WIDE_STEP, _SAY_OF_SKEW = 0.75, 14.0  # A mean step of the logarithm past which members use it.
+_STEADY = 16.0  # Differences that stop at each closure overstate how far the level wanders.
 _LONG_RECORD = 200  # Values. Past them the smoothers fade, since the search can find the same.
 _LEAST_PRIOR = 0.02  # Of a series' highest. With less, a member is not worth its fit.
 
 
 def list_members(
-    x: Array, lags: Array, pvalues: Array, can_log: Array, n_regressors: Array, request: Request
+    x: Array,
+    lags: Array,
+    pvalues: Array,
+    can_log: Array,
+    is_closed: Array,
+    n_regressors: Array,
+    request: Request,
 ) -> tuple[Recipes, Array]:
     """Return the members to fit, and their prior weights.
 
     ``lags`` are the seasons that can be differenced, or 0, and ``pvalues`` those of their tests.
+    A series ``is_closed`` if it is so in some part of a season.
     """
     is_allowed = _allowed(count(x), lags, can_log, n_regressors, request)
     priors = _priors(x, pvalues) * is_allowed
+    priors[is_closed] *= np.where(_ALL.differences == 0, _STEADY, 1)
     # A kind with no prior serves only where the parameters leave no other, on the first scale.
     last_resort = is_allowed & (np.arange(2) == bool(request.log))[:, None]
     priors = np.where(priors.any(axis=(1, 2), keepdims=True), priors, last_resort)
@@ -102,7 +112,7 @@ def _allowed(
 
 
 def _priors(x: Array, pvalues: Array) -> Array:
-    """Tilt the kinds' priors by each series' test for a season, its length, and its zeros."""
+    """Tilt the kinds' priors by each series' test for a season, its length, zeros and skew."""
     counts = count(x)[:, None, None]
     odds = (_EVEN_PVALUE / np.maximum(pvalues, 1e-100)) ** _SAY_OF_THE_TEST
     zeros = (x == 0).sum(axis=1)[:, None, None] / counts.clip(1)
@@ -112,7 +122,15 @@ def _priors(x: Array, pvalues: Array) -> Array:
         * np.where(_ALL.is_seasonal, odds[:, None, None], 1)
         / (1 + _ALL.is_smoothing * (counts / _LONG_RECORD) ** 4)
         * (1 + _SAY_OF_ZEROS * zeros * is_stationary)
+        * np.exp(-_skew(x)[:, None, None] * np.array([[_SAY_OF_SKEW], [0]]))
     )
+
+
+def _skew(x: Array) -> Array:
+    """Return how far each series' steps pass the wide ones: such noise is far from symmetric."""
+    steps = np.abs(differenced(logarithm(x), 1))
+    is_positive = np.fmin.reduce(x, axis=1) > 0
+    return zero_filled(mean(steps) - _WIDE_STEP).clip(0, 1) * is_positive
 
 
 def kind_names(recipes: Recipes) -> list[str]:

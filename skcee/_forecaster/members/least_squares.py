@@ -141,6 +141,7 @@ def _estimate(
         n_used=n_used,
         n_parameters=n_spent,
         weight=np.ones(len(level)),
+        lean=np.zeros(len(level)),
     )
     spread = std * np.sqrt(variance)[:, None]
     return Estimate(members, Predictor(groups), white * std, spread, found)

@@ -54,6 +54,11 @@ class Recipes(NamedTuple):
         """The row of each series' first member."""
         return self.series.searchsorted(np.arange(self.series[-1] + 1))
 
+    @property
+    def longest_lags(self) -> Array:
+        """The season that each series' members difference, or 0."""
+        return np.maximum.reduceat(self.lag, self.firsts)
+
     def trend(self, times: Array) -> Array:
         """Return τ(t), a row a member."""
         start_up = self.start_up[:, None]
@@ -64,7 +69,7 @@ class Members(NamedTuple):
     """Fitted members, a row each, in the order of their series.
 
     ``n_used`` counts the samples past the start-up. A coefficient is NaN where the differences
-    absorb its regressor.
+    absorb its regressor. ``lean`` is how far the median of its errors lies from their mean.
     """
 
     recipes: Recipes
@@ -78,11 +83,17 @@ class Members(NamedTuple):
     n_used: Array
     n_parameters: Array
     weight: Array
+    lean: Array
 
     @property
     def are_left_out(self) -> Array:
         """For each series and regressor, whether no member could use it."""
         return np.logical_and.reduceat(np.isnan(self.coef), self.recipes.firsts)
+
+    @property
+    def use_no_regressor(self) -> Array:
+        """For each series, whether all of them were left out, or there are none."""
+        return np.logical_and.reduce(self.are_left_out, axis=1)
 
     def known_part(self, times: Array, regressors: Array) -> Array:
         """Return y less x and the events. ``regressors`` is (B or 1, R, T)."""

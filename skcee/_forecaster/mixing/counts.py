@@ -4,6 +4,7 @@ The members give its mean Î¼ and variance. The value is 0 with the chance exp(âˆ
 has the gamma distribution that keeps both moments.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def fit_counts(x: Array, expected: Array, is_allowed: Array) -> Counts:
 
 def with_counts(
     normal: list[Array],
-    scores: list[float],
+    scores: Sequence[float | Array],
     members: Members,
     beliefs: Beliefs,
     counts: Counts,
@@ -63,12 +64,15 @@ def with_counts(
     share = counts.share[rows, None] * (beliefs.low[rows] >= 0)
     mixed = [values.copy() for values in normal]
     for values, score in zip(mixed, scores):
-        sparse = _quantile(take(counts, rows), level[rows], mu, variance, score)
+        own_score = np.asarray(score)[rows] if np.ndim(score) else score
+        sparse = _quantile(take(counts, rows), level[rows], mu, variance, own_score)
         values[rows] = share * sparse + (1 - share) * values[rows].clip(np.where(share, 0, -np.inf))
     return mixed
 
 
-def _quantile(counts: Counts, level: Array, mu: Array, variance: Array, score: float) -> Array:
+def _quantile(
+    counts: Counts, level: Array, mu: Array, variance: Array, score: float | Array
+) -> Array:
     """Return a quantile, given as a normal score. ``variance`` is that at the mean ``level``."""
     mu = np.maximum(mu, 1e-9 * level[:, None])
     sale = -np.expm1(-counts.rate[:, None] * mu)

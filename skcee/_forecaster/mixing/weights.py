@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from skcee._common import Array
+from skcee._forecaster.arrays.robust import quantile
 from skcee._forecaster.arrays.statistics import count, differenced, mean, zero_filled
 from skcee._forecaster.members.least_squares import Estimate
 from skcee._realization.polynomials import padded
@@ -12,7 +13,10 @@ from skcee._signals.recursions import divide
 _FAR_SHARE, _FEWEST_STEPS = 2 / 3, 12  # Of the measure; and how far is far, with no longer season.
 _RECENCY = 7  # The power of its time that a row counts with: the last tenth holds over half.
 _CHARGE = 2.3  # For each parameter, over the rows.
-_TOLERANCE, _ROWS_TO_TRUST = 0.8, 100
+_TOLERANCE, _ROWS_TO_TRUST = 0.85, 100
+# A wrong drift harms more with each step, so past this many tolerances it fades this much faster.
+_WRONG_DRIFT, _FASTER = 1.15, 6.0
+_EVEN = 4.0  # In −2 log L, for the count of errors on each side of their mean.
 _LEAST_WEIGHT = 0.01  # Of a series' highest.
 
 
@@ -27,7 +31,7 @@ def log_errors(found: Estimate, x: Array) -> tuple[Array, Array]:
     is_shared = np.logical_and.reduceat(~np.isnan(found.errors), recipes.firsts)
     shares = is_shared * (np.cumsum(~np.isnan(x), axis=1) / n_rows[:, None]) ** _RECENCY
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-    season = np.maximum.reduceat(recipes.lag, recipes.firsts)
+    season = recipes.longest_lags
     far = np.maximum(np.maximum(season, _FEWEST_STEPS), np.sqrt(n_rows).astype(int))
     far = np.minimum(far, np.maximum(n_rows // 3, 1))
 
@@ -51,6 +55,21 @@ def _ahead(found: Estimate, errors: Array, steps: Array) -> Array:
     return fft.irfft(fft.rfft(errors, size) * fft.rfft(psi, size), size)[:, : errors.shape[1]]
 
 
+def leans(found: Estimate) -> Array:
+    """Return how far the median of each member's errors lies from their mean, where that is plain.
+
+    A member forecasts a mean, which in skewed data is no median. Only those of a series that suits
+    the logarithm are moved, since sparse counts need their mean.
+    """
+    recipes, centred = found.members.recipes, found.errors - mean(found.errors)[:, None]
+    evidence = count(centred) * mean(np.sign(centred)) ** 2
+    has_log = np.logical_or.reduceat(recipes.is_log, recipes.firsts)[recipes.series]
+    rows, lean = np.flatnonzero((evidence > _EVEN) & has_log), np.zeros(len(evidence))
+    if rows.size:
+        lean[rows] = quantile(centred[rows]) * (1 - (_EVEN / evidence[rows]) ** 2)
+    return lean
+
+
 def weigh(found: Estimate, priors: Array, x: Array, keeps_one: bool) -> Array:
     """Return each member's weight, or 0 for one to drop. A series' weights sum to 1.
 
@@ -62,9 +81,10 @@ def weigh(found: Estimate, priors: Array, x: Array, keeps_one: bool) -> Array:
     logs, n_rows = log_errors(found, x)
     if keeps_one:
         return np.isin(np.arange(len(series)), np.lexsort((logs, series))[firsts]).astype(float)
-    behind = logs - np.minimum.reduceat(logs, firsts)[series]
     tolerance = _TOLERANCE / np.sqrt(1 + n_rows / _ROWS_TO_TRUST)
-    weights = priors * np.exp(-((behind / tolerance[series]) ** 2))
+    behind = (logs - np.minimum.reduceat(logs, firsts)[series]) / tolerance[series]
+    drifting_off = (behind - _WRONG_DRIFT).clip(0) * recipes.has_drift
+    weights = priors * np.exp(-(behind**2) - _FASTER * drifting_off**2)
     # Taking the same off every weight lets a member leave without a step.
     weights = (weights / np.maximum.reduceat(weights, firsts)[series] - _LEAST_WEIGHT).clip(0)
     return weights / np.add.reduceat(weights, firsts)[series]

@@ -81,6 +81,18 @@ class Catalog:
             return self.long.form.as_written(self.grids.labels(self.ids_of(series), times))
         return pd.Index(times) if self.rows is None else self.rows[times]
 
+    def later_labels(self, series: Array, times: Array) -> pd.Index:
+        """Return the same for a fitted model, which no longer has its table's rows."""
+        timeline = self.grids.timelines[0]
+        if self.long is not None:
+            return self.row_labels(series, times)
+        if timeline.step is not None:
+            return self.grids.labels(0 * series, times)
+        back = times + self.grids.first[0] - 1
+        if timeline.recent is None or back.min(initial=0) < -len(timeline.recent):
+            return pd.Index(times)
+        return timeline.recent[back]
+
     def calendar(self, series: Array, block: Block) -> Calendar | None:
         """Return the days and hours of a block's rows, if they have any."""
         if not (block.is_placed and any(map(has_days, self.grids.timelines))):

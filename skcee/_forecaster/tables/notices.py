@@ -6,11 +6,18 @@ from skcee._common import Array, warn_shortfall
 from skcee._forecaster.arrays.block import of_series
 from skcee._forecaster.arrays.statistics import is_constant, mean, zero_filled
 from skcee._forecaster.ensemble import Ensemble
+from skcee._forecaster.events.effects import NEVER
 from skcee._forecaster.members.least_squares import are_identified
 from skcee._forecaster.request import SPARE_SAMPLES
 from skcee._forecaster.tables.collection import Collection
+from skcee._forecaster.updating import Update
 from skcee._signals.covariances import observed_spans
 
+_IS_OPEN = (
+    "and only later rows can tell a one-off from a new level, or a pause from a closure. The "
+    "forecast takes the likelier, its interval holds both, and events_ marks it as open."
+)
+_WILD = 6.0  # Standard deviations.
 _CONSTANT, _COLLINEAR, _DIFFERENCED = 1, 2, 3
 _CAUSES = {
     _CONSTANT: ": the regressor in {} is constant, so it is left out.",
@@ -24,8 +31,11 @@ _CAUSES = {
 }
 
 
-def warn_of_series(model: Ensemble, data: Collection, needed: Array, ends_wild: Array) -> None:
-    """Name the series whose models fall short. Each ``needed`` so many values."""
+def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: Array) -> None:
+    """Name the series whose models fall short.
+
+    Each ``needed`` so many values, and had its intervals widened if its ``coverage`` is below 1.
+    """
     names, is_fitted = data.catalog.names, model.facts.n_observed >= needed
     names.warn(
         np.flatnonzero(~is_fitted),
@@ -34,7 +44,7 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, ends_wild: 
     )
     names.warn(
         np.flatnonzero(is_fitted & data.each(lambda block: is_constant(block.usable))),
-        " is constant, so its forecast is that constant.",
+        " is constant, so its forecast is that constant until update brings other values.",
     )
     longest = np.array([max(periods, default=0) for periods in model.periods])
     spans = data.each(lambda block: observed_spans(block.usable)[1])
@@ -54,14 +64,58 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, ends_wild: 
     if model.settings.limits is not None:
         low, high = model.settings.limits
         names.warn(
-            np.flatnonzero((model.origin.low < low) | (model.origin.peak > high)),
+            data.where(lambda _, block: ((low > block.X) | (high < block.X)).sum(axis=1) > 0),
             f" has values outside limits=({low:g}, {high:g}), which its forecasts cannot reach. "
             "Widen the limits if that is not meant.",
         )
-    names.warn(
-        np.flatnonzero(ends_wild),
-        " ends on a wild value, and only later rows can tell a one-off from a new level, so the "
-        "forecast partly follows it. If it is a mistake or an unfinished period, make it NaN.",
+    if (rows := np.flatnonzero(coverage < 1)).size:
+        names.warn(
+            rows,
+            f": its one-step 95% intervals covered only {coverage[rows[0]]:.0%} of its latest "
+            "training rows, so they have been widened. Its noise may have grown, or it may follow "
+            "something that the model lacks: plot it, and add a regressor or fit the later rows.",
+        )
+    if model.events.has_shocks:
+        names.warn(
+            np.flatnonzero(model.open_events.time < NEVER),
+            f" ends on a wild value or a recent jump, {_IS_OPEN} If it is a mistake or an "
+            "unfinished period, make it NaN.",
+        )
+
+
+def warn_of_new_rows(
+    before: Ensemble, after: Ensemble, rows: Collection, found: list[Update]
+) -> None:
+    """Name the series whose new rows have left a doubt, or a model that no longer fitted."""
+    series = rows.series
+    if after.settings.warns_of_shocks:
+        is_wild = np.concatenate(
+            [(np.abs(p.white) > _WILD).any(axis=1) & (p.since == NEVER) for p in found]
+        )
+        if (is_wild := is_wild & (before.counts.share[series] < 1)).any():
+            rows.catalog.names.warn(
+                np.sort(series[is_wild]),
+                f" has a wild new value, more than {_WILD:g} standard deviations from its "
+                "prediction, and a model saved by an earlier release follows it. If it is a "
+                "mistake or a one-off, pass NaN in its place; or fit again on the whole history.",
+            )
+    if not any((part.since < NEVER).any() for part in found):
+        return
+    if rows.catalog.regressors:
+        rows.catalog.names.warn(
+            np.sort(series[np.concatenate([part.was_revived for part in found])]),
+            " was constant or new, so it has been fitted again on its latest rows, without its "
+            "regressors. To use them, fit again on the whole history.",
+        )
+    time = after.open_events.time
+    rows.catalog.names.warn(
+        np.flatnonzero((time < NEVER) & (time >= before.origin.now + before.origin.lead)),
+        f" has a wild new value or a jump, {_IS_OPEN} If it is a mistake, pass NaN in its place.",
+    )
+    rows.catalog.names.warn(
+        np.sort(series[np.concatenate([part.was_lost for part in found])]),
+        " kept falling outside its intervals, so it has been fitted again on its latest rows "
+        "alone. For its long seasons and special days, fit again on the whole history.",
     )
 
 

@@ -1,5 +1,6 @@
 """A fitted forecaster's passes over new rows, in either layout, and their warnings."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,17 @@ from skcee._base.estimator import Trained
 from skcee._common import Array
 from skcee._forecaster.arrays.statistics import count, mean, zero_filled
 from skcee._forecaster.ensemble import Ensemble
+from skcee._forecaster.events.effects import NEVER
 from skcee._forecaster.mixing.quantiles import has_only_logarithms
+from skcee._forecaster.request import Request, forecast_request
 from skcee._forecaster.tables.collection import Collection, Part
+from skcee._forecaster.tables.event_table import revised_rows
 from skcee._forecaster.tables.long import LongReader
+from skcee._forecaster.tables.notices import warn_of_new_rows
 from skcee._forecaster.tables.wide import WideReader
+from skcee._forecaster.updating import updated
 
 Reader = WideReader | LongReader
-_WILD = 6.0  # Standard deviations.
 
 
 def forecast(reader: Reader, steps: int, X: Any, future: Any, scores: list[float]) -> list[Any]:
@@ -22,14 +27,39 @@ def forecast(reader: Reader, steps: int, X: Any, future: Any, scores: list[float
     model, rows = reader.fitted.ensemble, None
     if X is not None:
         rows = _prepared(model, reader.standalone(X))
-        parts = [_restarted(model, part, reader) for part in rows.parts]
+        parts = [
+            _after(model.take(part.series), rows._replace(parts=[part]), reader)
+            for part in rows.parts
+        ]
         model = Ensemble.joined(parts).take(np.argsort(rows.series))
     ahead = reader.ahead(rows, model.origin.now, steps, future).dated(model.needs_calendar)
     return [ahead.wrap([values]) for values in model.forecast(ahead.parts[0].block, scores)]
 
 
-def _restarted(whole: Ensemble, part: Part, reader: Reader) -> Ensemble:
-    fitted = whole.take(part.series)
+def _after(fitted: Ensemble, rows: Collection, reader: Reader) -> Ensemble:
+    """Start afresh on one part. Its rows past those seen are judged as an update would."""
+    ((series, block),) = rows.parts
+    seen, ends = fitted.origin.now, block.start + block.lengths
+    is_judged = (
+        (block.start + fitted.recent.n_rows.clip(1) <= seen) & (seen < ends) & block.is_placed
+    )
+    is_judged &= fitted.recent.n_rows > 0
+    if not is_judged.any():
+        return _restarted(fitted, rows.parts[0], reader)
+
+    def cut(first: Array, stop: Array, some: Array) -> Part:
+        part = Part(series[some], block.take(some).window(first[some], stop[some]))
+        return rows._replace(parts=[part]).dated(fitted.needs_calendar).parts[0]
+
+    some = np.flatnonzero(is_judged)
+    old = cut(block.start, np.where(is_judged, seen, ends), np.arange(len(series)))
+    model, request = _restarted(fitted, old, reader), forecast_request(reader.estimator)
+    timeline = rows.catalog.timeline_of(series)
+    found = updated(model.take(some), cut(seen, ends, some).block, lambda: request.on(timeline))
+    return model.replaced(some, found.model)
+
+
+def _restarted(fitted: Ensemble, part: Part, reader: Reader) -> Ensemble:
     model, is_short = fitted.restarted(part.block)
     recipes = model.members.recipes
     if (is_short := is_short & (fitted.facts.n_observed[recipes.series] > 0)).any():
@@ -95,26 +125,32 @@ def innovations(reader: Reader, X: Any, position: int) -> Array:
 def update(reader: Reader, X: Any) -> Trained:
     """Return the state after the next rows."""
     rows, (fitted, labels) = reader.following(X)
-    return Trained(fitted._replace(ensemble=advanced(fitted.ensemble, rows)), labels)
+    model, since = advanced(fitted.ensemble, rows, reader.estimator)
+    fitted = fitted._replace(ensemble=model)
+    closures = [(own.events.pauses.stop == NEVER).sum() for own in (reader.fitted.ensemble, model)]
+    if (since < NEVER).any() or closures[0] != closures[1]:
+        fitted = fitted._replace(
+            events=revised_rows(fitted.events, model, fitted.catalog(labels), since)
+        )
+    return Trained(fitted, labels)
 
 
-def advanced(model: Ensemble, rows: Collection) -> Ensemble:
-    """Move the origin of each series that has rows past them."""
-    rows, series = _prepared(model, rows), rows.series
-    parts, white = zip(*(model.take(i).advanced(block) for i, block in rows.parts))
-    if model.settings.warns_of_shocks:
-        is_wild = np.concatenate([(np.abs(errors) > _WILD).any(axis=1) for errors in white])
-        if (is_wild := is_wild & (model.counts.share[series] < 1)).any():
-            rows.catalog.names.warn(
-                np.sort(series[is_wild]),
-                f" has a wild new value, more than {_WILD:g} standard deviations from its "
-                "prediction, and the forecast follows it. If it is a mistake or a one-off, pass "
-                "NaN in its place; or fit again on the whole history, which finds shocks.",
-            )
-    if len(series) < model.n_series:
-        rest = np.setdiff1d(np.arange(model.n_series), series)
-        parts, series = (*parts, model.take(rest)), np.r_[series, rest]
-    return Ensemble.joined(parts).take(np.argsort(series))
+def advanced(model: Ensemble, rows: Collection, estimator: Any) -> tuple[Ensemble, Array]:
+    """Move the origin of each series that has rows past them.
+
+    Also return the time from which each series' shocks were judged anew, or ``NEVER``.
+    """
+    rows, series, since = _prepared(model, rows), rows.series, np.full(model.n_series, NEVER)
+
+    def request(some: Array) -> Request:
+        return forecast_request(estimator).on(rows.catalog.timeline_of(some))
+
+    found = [updated(model.take(i), block, partial(request, i)) for i, block in rows.parts]
+    moved = Ensemble.joined([part.model for part in found]).take(np.argsort(series))
+    since[series] = np.concatenate([part.since for part in found])
+    moved = model.replaced(np.sort(series), moved)
+    warn_of_new_rows(model, moved, rows, found)
+    return moved, since
 
 
 def _prepared(model: Ensemble, rows: Collection) -> Collection:

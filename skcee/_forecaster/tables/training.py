@@ -15,18 +15,18 @@ from skcee._forecaster.fitting import fit_ensemble
 from skcee._forecaster.plain import plain_ensemble
 from skcee._forecaster.request import Request
 from skcee._forecaster.tables.collection import Collection
+from skcee._forecaster.tables.event_table import event_rows
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.long import collect_training
 from skcee._forecaster.tables.notices import warn_of_left_out, warn_of_series
-from skcee._forecaster.tables.reports import event_rows
 from skcee._forecaster.tables.wide import ends_of, read_wide
-from skcee._labels.calendar import calendar_periods, has_dates, has_days, rows_a_zoned_day
+from skcee._labels.calendar import has_dates, has_days, rows_a_zoned_day
 from skcee._labels.long import read_long
 from skcee._labels.tables import Table
 
 # Samples in a chunk. Each has up to fourteen members, and each member ten trial zeros.
 _CHUNK_SAMPLES = 1 << 15
-_FEWEST_FOR_DAYS = 250  # Rows: no year has fewer working days.
+_FEWEST_FOR_DAYS = 60  # Rows: the working days of three months.
 
 
 def read_collection(X: Any, y: Any, regressors: Any) -> Collection:
@@ -55,14 +55,9 @@ def fit_collection(
     if request.log:
         _check_positive(data)
     needed = data.each(lambda block: request.samples_needed(0) + block.n_varying)
-    ends_wild, models, order = np.zeros(len(needed), bool), [], []
+    lowest_coverage, models, order = np.ones(len(needed)), [], []
     for series, block in data.parts:
-        timeline = data.catalog.timeline_of(series)
-        dated_request = request._replace(
-            calendar=calendar_periods(timeline),
-            rows_a_zoned_day=rows_a_zoned_day(timeline),
-            special_days=request.finds_days and has_days(timeline),
-        )
+        dated_request = request.on(data.catalog.timeline_of(series))
         is_short = count(block.usable) < needed[series]
         if (fitted := series[~is_short]).size:
             chunks = fit_in_chunks(
@@ -74,7 +69,7 @@ def fit_collection(
                 verbose=verbose,
             )
             models += [model for model, _ in chunks]
-            ends_wild[fitted] = np.concatenate([is_wild for _, is_wild in chunks])
+            lowest_coverage[fitted] = np.concatenate([lowest for _, lowest in chunks])
             del chunks
         if is_short.any():
             models.append(plain_ensemble(block.take(is_short), request.settings))
@@ -83,7 +78,7 @@ def fit_collection(
     del models  # Putting the series in order makes one more copy.
     model = model.take(np.argsort(np.concatenate(order)))
 
-    warn_of_series(model, data, needed, ends_wild)
+    warn_of_series(model, data, needed, lowest_coverage)
     if data.catalog.regressors and names_left_out:
         warn_of_left_out(model, data, needed)
     return model

@@ -67,7 +67,8 @@ class WideReader:
         if start is None or placement.relation is Relation.RENUMBERED:
             known = self._recognised(table.series[self.catalog.columns])
             start = start if known is None else known
-        has_phase = bool(model.members.harmonics.frequencies.any() or model.events.days.series.size)
+        by_phase = model.events.days.series.size + model.events.closed.series.size
+        has_phase = bool(by_phase or model.members.harmonics.frequencies.any())
         is_lost = start is None and (self.fitted.ends is not None or table.n_rows < self.now)
         if has_phase and is_lost:
             warn(

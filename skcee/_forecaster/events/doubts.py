@@ -1,0 +1,122 @@
+"""What the data cannot yet tell: other ways in which a forecast's rows may turn out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skcee._common import Array
+from skcee._forecaster.arrays.block import Block, of_series
+from skcee._forecaster.events.effects import NEVER, Events, lasting_share
+from skcee._forecaster.events.shocks import longest_passing
+from skcee._forecaster.events.special_days import effects_on
+from skcee._forecaster.members.model import Recipes
+from skcee._stacks import groups_of, take
+
+DOUBT = 0.4  # The chance of the other reading, while an event is new.
+_STILL_OPEN = 0.025  # With less, a 95% interval leaves it out.
+_FADE = 8  # The power of an event's age at which that chance falls, once it has lasted.
+
+
+class Alternative(NamedTuple):
+    """With some chance, a value is times ``ratio``, plus ``offset``. Each is (B, 1) or (B, T)."""
+
+    chance: Array
+    ratio: Array
+    offset: Array
+
+
+class OpenEvents(NamedTuple):
+    """For each series, the ``time`` of an event at its end that may yet turn out otherwise.
+
+    That is ``NEVER`` if there is none. Unless it is a closure, ``others`` say what would follow.
+    ``variance`` is that of the level, from a shift's size, and ``is_relative`` to it or not.
+    """
+
+    time: Array
+    others: list[Alternative]
+    variance: Array
+    is_relative: Array
+
+    def level_variance(self, recipes: Recipes, centre: Array) -> Array:
+        """Return that variance on each member's own scale, given its forecast."""
+        is_log, is_relative = recipes.is_log[:, None], self.is_relative[recipes.series, None]
+        squared_level = np.where(is_log, np.exp(2 * centre.clip(-300, 300)), centre**2)
+        power = is_relative.astype(int) - is_log
+        return self.variance[recipes.series, None] * squared_level**power
+
+
+def _doubt(age: Array, n_observed: Array) -> Array:
+    return DOUBT / (1 + (age / (1.2 * longest_passing(n_observed))) ** _FADE)
+
+
+def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> OpenEvents:
+    """Read the events at an origin, ``gap`` rows after the last value that the members took."""
+    size, time = len(now), np.full(len(now), NEVER)
+    (chance, offset, variance), ratio = np.zeros((3, size)), np.ones(size)
+    is_relative = np.zeros(size, bool)
+
+    shifts = take(events.shifts, events.shifts.is_jump)
+    doubts = _doubt(now[shifts.series] - shifts.time, n_observed[shifts.series])
+    for k in sorted(np.flatnonzero(doubts > _STILL_OPEN / 10), key=shifts.time.__getitem__):
+        i, rescales = shifts.series[k], shifts.rescales[k]  # A series' latest shift decides.
+        time[i], chance[i], is_relative[i] = shifts.time[k], doubts[k], rescales
+        ratio[i], offset[i] = np.exp(-shifts.log_effect[k]), -shifts.effect[k] * ~rescales
+        variance[i] = shifts.variance[k] * doubts[k] / DOUBT
+
+    back = now[events.outliers.series] - events.outliers.time
+    last = take(events.outliers, (back > 0) & (back <= gap[events.outliers.series]))
+    for i, rows in groups_of(last.series):
+        value, effect = last.value[rows].mean(), last.effect[rows].mean()
+        time[i], chance[i] = last.time[rows].min(), DOUBT
+        ratio[i] = (
+            value / (value - effect) if min(value, value - effect) >= 0 and value != effect else 1
+        )
+        offset[i] = 0 if last.ratio[rows].any() else effect
+    time[chance < _STILL_OPEN] = NEVER
+
+    closures = take(events.pauses, events.pauses.stop == NEVER)
+    is_new = _doubt(now[closures.series] - closures.time, n_observed[closures.series]) > _STILL_OPEN
+    time[closures.series], chance[closures.series] = np.where(is_new, closures.time, NEVER), 0
+    # What was found in the data's own units may yet multiply, so both are allowed for.
+    others = [
+        Alternative((chance * (ratio != 1))[:, None], ratio[:, None], np.zeros((1, 1))),
+        Alternative((chance * (offset != 0))[:, None], np.ones((1, 1)), offset[:, None]),
+    ]
+    return OpenEvents(time, others, variance, is_relative)
+
+
+def zero_chances(events: Events, rows: Block, now: Array, n_observed: Array) -> Array:
+    """Return the chance that each row of a forecast falls in a closed phase, or in a pause."""
+    chances = events.closed_chances(rows)
+    if not events.pauses.series.size:
+        return chances
+    paused = np.zeros(rows.X.shape)
+    for i, places in groups_of(events.pauses.series):
+        pauses = take(events.pauses, places)
+        lengths = (pauses.stop - pauses.time)[pauses.stop < now[i]]
+        paused[i] = lasting_share(len(lengths)) * lengths.sum() / n_observed[i].clip(1)
+        for start in pauses.time[pauses.stop == NEVER]:
+            # It goes on as the series' own pauses did, or for good.
+            age, ages = now[i] - start, rows.start[i] + np.arange(rows.n_rows) - start
+            longer = len(lengths) - np.searchsorted(np.sort(lengths), ages, "right")
+            stays = (1 - _doubt(age, n_observed[i]) + longer) / (1 + (lengths >= age).sum())
+            paused[i] = np.maximum(paused[i], stays)
+    return np.maximum(chances, paused.clip(max=1))
+
+
+def rival_days(events: Events, rows: Block) -> Alternative | None:
+    """Return what the rules that tie with a special day's would give, where they differ from it."""
+    if rows.calendar is None or not events.days.rivals.any():
+        return None
+    offset, lifts = (
+        np.zeros(rows.X.shape),
+        dict(zip(events.weeks.series.tolist(), events.weeks.lifts)),
+    )
+    for i, places, (chosen, _), _ in events.on_days(rows):
+        days, hours = (of_series(field, [i])[0] for field in rows.calendar[:2])
+        rules = take(events.days, places)
+        for rivals in rules.rivals.T.astype(int):
+            codes = np.where(rivals, rivals, rules.code)
+            change = effects_on(codes, rules.weights, lifts[i], days, hours)[0][0] - chosen
+            offset[i] = np.where(change, change, offset[i])
+    return Alternative(DOUBT * (offset != 0), np.ones((1, 1)), offset)

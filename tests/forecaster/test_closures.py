@@ -1,0 +1,159 @@
+"""Closed days, hours and seasons, pauses, and the rules of special days."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
+
+from skcee import CovarianceExtensionForecaster as Forecaster
+from tests.forecaster.data import daily, noise
+
+seeds = pytest.mark.parametrize("seed", range(3))
+SCHEDULES = {
+    "Sundays": ("D", 200, lambda t: t.day_of_week < 6),
+    "weekends": ("D", 200, lambda t: t.day_of_week < 5),
+    "nights": ("h", 600, lambda t: (t.hour >= 8) & (t.hour < 20)),
+    "office": ("h", 840, lambda t: (t.hour >= 9) & (t.hour < 17) & (t.day_of_week < 5)),
+}
+
+
+def days(start, end, seed):
+    index = pd.date_range(start, end)
+    return pd.Series(100 + 10 * noise(len(index), seed), index)
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+@pytest.mark.parametrize("spread", [0.02, 0.3])
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_closed_times_are_zero_and_leave_the_open_ones_alone(name, spread, is_dated):
+    step, n, opens = SCHEDULES[name]
+    index = pd.date_range("2024-01-01", periods=n + (14 if step == "D" else 168), freq=step)
+    values = 200 * (1 + spread * noise((len(index), 4), 0)).clip(0.01) * opens(index)[:, None]
+    model = Forecaster().fit(pd.DataFrame(values, index)[:n] if is_dated else values[:n])
+    bounds, is_open = np.array(model.forecast_interval(len(index) - n)), opens(index[n:])
+    assert_array_equal(bounds[:, ~is_open], 0)
+    assert 0.9 < np.diff(norm.cdf(bounds[:, is_open], 200, 200 * spread), axis=0).mean() < 0.98
+    assert "closed" in set(model.events_["kind"])
+
+
+def test_predictions_know_the_closed_days_and_a_closure():
+    x = days("2024-01-01", "2024-09-30", 0)
+    x[(x.index.day_of_week == 6) | (x.index >= "2024-08-01")] = 0
+    model = Forecaster().fit(x)
+    errors = (model.predict(x) - x).abs()
+    assert errors.index[errors > 50].tolist() == [*pd.date_range("2024-08-01", periods=2)]
+    assert_array_equal(model.forecast_interval(9), 0)
+    assert model.events_["name"].tolist() == ["1 in every 7", "closure"]
+
+
+def test_a_closed_day_that_starts_to_open_is_followed():
+    x = days("2024-01-01", "2024-12-28", 0)
+    x[(x.index.day_of_week == 6) & (x.index < "2024-07-01")] = 0
+    model = Forecaster().fit(x[:"2024-06-30"]).update(x["2024-07-01":"2024-07-13"])
+    assert model.forecast(1).item() == 0
+    assert model.forecast_interval(1)[1].item() > 90
+    model.update(x["2024-07-14":])
+    assert_allclose(model.forecast_interval(1), [[80], [120]], atol=12)
+
+
+@seeds
+@pytest.mark.parametrize("longer", [["2023-09-29", "2023-09-30"], ["2024-05-01", "2024-05-02"]])
+def test_a_pool_opens_again_after_a_longer_winter(longer, seed):
+    x = days("2021-05-01", max("2024-04-30", longer[1]), seed)
+    x[(x.index.month < 5) | (x.index.month > 9) | x.index.isin(pd.to_datetime(longer))] = 0
+    forecast = Forecaster().fit(x).forecast(300)
+    assert_allclose(forecast["2024-06"], 100, atol=10)
+    assert_array_equal(forecast["2024-10-05":], 0)
+
+
+@seeds
+def test_a_pause_that_has_ended_is_a_gap(seed):
+    x = daily(100 + 10 * noise(200, seed))
+    x.iloc[190:197] = 0
+    assert_allclose(Forecaster().fit(x).forecast(7), Forecaster().fit(x.where(x > 0)).forecast(7))
+
+
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
+def test_a_pause_lasts_as_the_series_own_have():
+    x = daily(100 + 5 * noise(400, 0))
+    x.iloc[np.r_[40:50, 133:145, 230:241, 301:311, 396:400]] = 0
+    model = Forecaster().fit(x)
+    assert_allclose(model.forecast(12).iloc[[0, 5, 8, 11]], [0, 0, 100, 100], atol=8)
+    assert_array_equal(model.forecast_interval(30)[0], 0)  # More may come.
+
+
+def test_sparse_sales_have_no_closures():
+    X = np.random.default_rng(0).poisson(np.linspace(0.1, 2, 200), (120, 200))
+    assert Forecaster(7).fit(X).events_["series"].nunique() <= 2
+
+
+@seeds
+@pytest.mark.parametrize(
+    ("end", "rule", "name"),
+    [
+        ("2024-09-26", "ME", "last day of the month"),
+        ("2026-12-30", "BME", "last working day of the month"),
+        ("2024-12-30", "BMS", "first working day of the month"),
+        ("2024-06-30", "WOM-2FRI", "2nd Friday of the month"),
+    ],
+)
+def test_monthly_rules(end, rule, name, seed):
+    x, peaks = days("2024-01-01", end, seed), pd.date_range("2024-01-01", "2028", freq=rule)
+    model = Forecaster().fit(x + 100 * x.index.isin(peaks))
+    forecast = model.forecast(100)
+    assert_allclose(forecast, 100 + 100 * forecast.index.isin(peaks), rtol=0.16)
+    assert name in set(model.events_["name"])
+
+
+@pytest.mark.parametrize(
+    ("past", "forecast", "allowed"),
+    [
+        (["2024-05-27", "2025-05-26", "2026-05-25"], ["2027-05-31"], ["2027-05-31"]),
+        (["2021-11-26", "2022-11-25", "2023-11-24"], ["2024-11-29"], ["2024-11-29"]),
+        (["2020-07-27", "2021-07-26", "2022-07-25"], None, ["2023-07-24", "2023-07-31"]),
+    ],
+)
+def test_of_rules_that_tie_a_known_holiday_wins_or_the_interval_holds_each(past, forecast, allowed):
+    x = days(past[0][:4], f"{past[-1][:4]}-12-31", 0)
+    model = Forecaster().fit(x + 100 * x.index.isin(pd.to_datetime(past)))
+    median, (lower, upper) = model.forecast(365), model.forecast_interval(365)
+    assert upper.index[upper > 180].tolist() == [*pd.to_datetime(allowed)]
+    if forecast:
+        assert median.index[median > 150].tolist() == [*pd.to_datetime(forecast)]
+    else:
+        assert (lower[allowed] < 100).all()
+
+
+def test_skewed_data_get_their_median():
+    X = np.exp(3 + noise((200, 40), 0))
+    model = Forecaster().fit(X)
+    assert np.median(model.forecast(5)) == pytest.approx(np.exp(3), rel=0.08)
+    assert np.mean(model.predict(X) > X) == pytest.approx(0.5, abs=0.04)
+
+
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
+@pytest.mark.parametrize("batch", [None, 1, 200])
+@pytest.mark.parametrize("weeks", [3, 5, 20])
+@pytest.mark.parametrize(("before", "after"), [([], [5, 6]), ([6], [2])])
+def test_a_schedule_that_changes_is_learnt(before, after, weeks, batch):
+    x = days("2024-01-01", "2024-12-31", weeks)[: 182 + 7 * weeks]
+    weekday = x.index.day_of_week
+    x[np.where(np.arange(len(x)) < 182, weekday.isin(before), weekday.isin(after))] = 0
+    model = Forecaster().fit(x[:182] if batch else x)
+    for start in range(182, len(x), batch) if batch else ():
+        model.update(x[start : start + batch])
+    is_open = ~np.isin(np.arange(7), after)
+    assert_allclose(model.forecast(7), 100 * is_open, rtol=0.15)
+    is_usual = is_open & ~np.isin(np.arange(7), before)
+    bounds = np.array(model.forecast_interval(7))[:, is_usual]
+    assert np.diff(norm.cdf(bounds, 100, 10), axis=0).min() > 0.9
+    assert bounds.min() > 60  # No trace of the closed days.
+    assert set(model.events_["name"]) == {f"{len(after)} in every 7"}
+
+
+@seeds
+def test_strong_days_make_no_rules_of_their_neighbours(seed):
+    x = days("2022-01-03", "2023-04-12", seed)
+    events = Forecaster().fit(x + 120 * x.index.day.isin([1, 15])).events_
+    assert sorted(events["name"]) == ["day 1 of the month", "day 15 of the month"]
