@@ -19,9 +19,10 @@ def as_frame(series):
     return X
 
 
-def forecasts(series, period, steps):
+def forecasts(series, period, steps, shocks="auto"):
     """Return the forecast and the 95% bounds, (3, series, steps)."""
-    model = skcee.CovarianceExtensionForecaster(period).fit(as_frame(series))
+    given = {} if shocks == "auto" else {"shocks": shocks}  # Release 0.2 has no such parameter.
+    model = skcee.CovarianceExtensionForecaster(period, **given).fit(as_frame(series))
     return np.array([model.forecast(steps), *model.forecast_interval(steps)]).swapaxes(1, 2)
 
 
@@ -82,5 +83,6 @@ def long_table(n_series, length=60, saves=False):
             model.save(path)
             twin = type(model).load(path)
             costs |= {"saving seconds": time.perf_counter() - start, "file": path.stat().st_size}
-        costs |= {"is exact": twin.forecast(12).equals(forecast), "saving peak": peak()}
+        costs["saving peak"] = peak()
+        costs["is exact"] = twin.forecast(12).equals(forecast)
     return costs
