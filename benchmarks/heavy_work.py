@@ -149,7 +149,8 @@ def long_tables():
     yield target("The same: GB of the whole process", large["peak"] / 1e9, at_most=4)
     yield target("The same ÷ the time of 10,000", large["seconds"] / small["seconds"], at_most=12)
     yield target("Saved: KB a series", large["file"] / 1e8, at_most=15)
-    yield target("Saved, and loaded beside the model: GB", large["saving peak"] / 1e9, at_most=6)
+    yield target("Fitted, saved and loaded: GB", large["saving peak"] / 1e9, at_most=6)
+    yield figure("With two copies of the model at once: GB", large["peak of two"] / 1e9)
     yield figure(
         "Saved and loaded: s; exact", f"{large['saving seconds']:.1f}; {large['is exact']}"
     )

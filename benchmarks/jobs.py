@@ -81,8 +81,11 @@ def long_table(n_series, length=60, saves=False):
         with tempfile.TemporaryDirectory() as folder:
             path, start = Path(folder, "model.json"), time.perf_counter()
             model.save(path)
-            twin = type(model).load(path)
+            del model
+            twin = skcee.CovarianceExtensionForecaster.load(path)
             costs |= {"saving seconds": time.perf_counter() - start, "file": path.stat().st_size}
-        costs["saving peak"] = peak()
+            costs["saving peak"] = peak()
+            type(twin).load(path)
+            costs["peak of two"] = peak()
         costs["is exact"] = twin.forecast(12).equals(forecast)
     return costs

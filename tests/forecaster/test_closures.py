@@ -83,6 +83,13 @@ def test_a_pause_lasts_as_the_series_own_have():
     assert_array_equal(model.forecast_interval(30)[0], 0)  # More may come.
 
 
+@pytest.mark.parametrize("sales", [[0, 1, 19, 38], [25, 37, 38], [6, 19, 38]])
+def test_the_waits_between_rare_sales_are_no_pauses(sales):
+    model = Forecaster(12).fit(np.isin(np.arange(39), sales) * 1.0)
+    assert model.events_.empty
+    assert model.forecast(6)[-1] == 0
+
+
 def test_sparse_sales_have_no_closures():
     X = np.random.default_rng(0).poisson(np.linspace(0.1, 2, 200), (120, 200))
     assert Forecaster(7).fit(X).events_["series"].nunique() <= 2

@@ -65,8 +65,8 @@ def find_special_days(
     first = _residuals(versions[int(on_log)], places, slots)
     heights = np.bincount(places, first[2][slots])
     codes = _choose(first[0], names, heights / (np.abs(heights).max() or 1))
-    if len(codes) > 1:
-        # Strong days bend the usual values of their neighbours, so choose again without them.
+    if len(codes) > 1 and max(codes) >= 10_000 * MONTHLY:
+        # Days that come so often bend their neighbours' usual values, so choose again without them.
         first = _residuals(
             versions[int(on_log)], places, slots, _owners(np.array(codes), names) >= 0
         )

@@ -4,7 +4,7 @@ Their evidence is in −2 log L, as that of every shock, and has the same bar.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -104,7 +104,7 @@ def schedules(x: Array, times: Array, periods: list[float]) -> Iterator[tuple[fl
             x, times = left_by(period, chances)
 
 
-def _entropy(n: float, k: float) -> float:
+def _entropy(n: Any, k: Any) -> Any:
     return xlogy(n, n) - xlogy(k, k) - xlogy(n - k, n - k)
 
 
@@ -128,5 +128,9 @@ def long_runs(is_member: Array) -> Runs:
     habit = (members + 0.5) / (members + n_rest + 1)
     begins, goes_on = (n_others + 0.5) / (n_rest + 1), (members - n_others + habit) / (members + 1)
     evidence = -2 * (np.log(begins) + (lengths - 1) * np.log(np.maximum(goes_on, habit)))
-    kept = np.sort(order[np.maximum.accumulate(evidence > EVIDENCE)])
+    # Where the other values are few and scattered, even the shortest run is chance.
+    size, total = len(is_member), lengths.sum()
+    gain = 2 * (_entropy(size, total) - _entropy(members + n_rest, members))
+    is_plain = gain > EVIDENCE * (len(order) - n_others + 1) / 2
+    kept = np.sort(order[np.maximum.accumulate((evidence > EVIDENCE) & is_plain)])
     return Runs(starts[kept], stops[kept])
