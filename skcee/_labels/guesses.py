@@ -88,7 +88,7 @@ def _date_steps(index: pd.DatetimeIndex, on_wall: bool) -> Iterator[Step]:
         yield Offset(first, offset)
     months = months or 12 * (times[1].year - first.year) + times[1].month - first.month
     if months > 0:
-        day = 31 if times.is_month_end.all() and index.freq is None else int(times.day.max())
+        day = 31 if index.freq is None and times.is_month_end.all() else int(times.day.max())
         rule = monthly(first, months, day)
         # Up to the 28th pandas' own rule is the same, and gives the forecast a freq.
         yield Offset(first, index.freq or pd.DateOffset(months=months)) if day <= 28 else rule
