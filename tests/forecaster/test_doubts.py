@@ -270,3 +270,12 @@ def test_a_series_that_comes_alive_says_that_it_left_its_regressor():
         model = Forecaster(regressors=["p"]).fit(X[:120])
     with pytest.warns(UserWarning, match="without its regressors"):
         model.update(X[120:])
+
+
+@seeds
+def test_a_shift_is_sized_as_it_is_alone_beside_a_longer_series(seed):
+    short = times(months(54, seed), slice(20, None), 2).to_numpy()
+    X = np.c_[np.r_[np.full(72, np.nan), short], months(126, seed)]
+    alone = Forecaster(12).fit(short).events_["effect"]
+    assert len(alone) == 1
+    assert_allclose(Forecaster(12).fit(X).events_["effect"], alone, rtol=1e-9)

@@ -136,8 +136,8 @@ def _measured_again(
 def _less_season(z: Array, lag: int) -> Array:
     """Take out the usual season, as far as the changes bear it out: a weak one is mostly noise."""
     season = usual_season(z, lag)
-    swings, changes = (zero_filled(differenced(v + 0 * z + 0 * season, 1)) for v in (season, z))
-    left = zero_filled(tamed(changes - swings))
+    swings, changes = (differenced(v + 0 * z + 0 * season, 1) for v in (season, z))
+    left, swings = zero_filled(tamed(changes - swings)), zero_filled(swings)
     share = 1 + (left * swings).sum(axis=1) / (np.square(swings).sum(axis=1) + 1e-300)
     return z - share.clip(0, 1)[:, None] * season
 
