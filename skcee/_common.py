@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import xlogy
 from sklearn.exceptions import ConvergenceWarning
 
 Array = NDArray[Any]
@@ -133,6 +134,11 @@ def real_vector(values: ArrayLike, name: str) -> Array:
             f"{name} must be real and finite; entry {first} is {show_number(vector[first])}."
         )
     return vector.real.copy()
+
+
+def choice_cost(n: Any, k: Any) -> Any:
+    """Return minus the log of the chance of a given k in n, each having the chance k/n."""
+    return xlogy(n, n) - xlogy(k, k) - xlogy(n - k, n - k)
 
 
 def show_number(value: complex) -> str:

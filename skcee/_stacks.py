@@ -8,6 +8,7 @@ import numpy as np
 from skcee._common import Array
 
 Stack = TypeVar("Stack", bound=tuple)
+_FEW_KEYS = 200  # Up to here, a loop is quicker than a sort.
 
 
 def one_row(*values: Any) -> list[Array]:
@@ -51,6 +52,11 @@ def assemble(parts: Sequence[tuple[Array, Stack]]) -> Stack:
 
 def groups_of(keys: Sequence[Any] | Array) -> Iterator[tuple[Any, Array]]:
     """Yield each key, in increasing order, with the positions that have it."""
+    if isinstance(keys, np.ndarray) and len(keys) > _FEW_KEYS:
+        order = np.argsort(keys, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+            yield keys[rows[0]].item(), rows
+        return
     positions: dict[Any, list[int]] = {}
     for position, key in enumerate(keys.tolist() if isinstance(keys, np.ndarray) else keys):
         positions.setdefault(key, []).append(position)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -331,7 +332,8 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         2001-01-01
         """
         before, self._trained = self._model, passes.update(self._reader, X)
-        if self._model.periods != before.periods:  # A series was fitted again.
+        is_same = np.array_equal(self._model.members.coef, before.members.coef, equal_nan=True)
+        if not is_same or self._model.periods != before.periods:  # A series was fitted again.
             self._adopt(self._trained)
         return self
 

@@ -69,7 +69,7 @@ class Grids(NamedTuple):
             )
         owners = ids[long.id_codes]
         offsets, is_on = np.empty(len(owners), int), np.empty(len(owners), bool)
-        for grid, rows in _rows_by(self.grid[owners]):
+        for grid, rows in groups_of(self.grid[owners]):
             codes, places = np.unique(long.time_codes[rows], return_inverse=True)
             timeline = self.timelines[grid]
             found = offsets_of(timeline, _zoned_for(timeline, long.times[codes]))
@@ -101,7 +101,7 @@ class Grids(NamedTuple):
         return Calendar(*fields)
 
     def _by_grid(self, ids: Array, times: Array) -> Iterator[tuple[Timeline, Array, Array]]:
-        for grid, rows in _rows_by(self.grid[ids]):
+        for grid, rows in groups_of(self.grid[ids]):
             yield self.timelines[grid], rows, (times[rows].T + self.first[ids[rows]]).T
 
     def _as_in_table(self, labels: pd.Index) -> pd.Index:
@@ -119,7 +119,7 @@ class Grids(NamedTuple):
         """Move each odd date to the step beside it, or leave it out if that is far or taken."""
         odd = np.flatnonzero(~is_on)
         distances = np.zeros(len(offsets))
-        for grid, rows in _rows_by(self.grid[ids[long.id_codes[odd]]]):
+        for grid, rows in groups_of(self.grid[ids[long.id_codes[odd]]]):
             timeline, rows = self.timelines[grid], odd[rows]
             dates = _zoned_for(timeline, long.times[long.time_codes[rows]])
             offsets[rows], distances[rows] = nearest_offsets(timeline, dates, _NEAR)
@@ -145,12 +145,6 @@ class Grids(NamedTuple):
         return Places(offsets, left_out)
 
 
-def _rows_by(grids: Array) -> Iterator[tuple[int, Array]]:
-    order = np.argsort(grids, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(grids[order])) + 1) if len(grids) else ():
-        yield int(grids[rows[0]]), rows
-
-
 def _zoned_for(timeline: Timeline, times: pd.Index) -> pd.Index:
     """Times with no zone are in UTC, if their timeline has been found to keep one."""
     is_bare = getattr(timeline.last, "tz", None) is not None and times.tz is None
@@ -167,7 +161,7 @@ def _by_search(long: LongTable) -> tuple[list[Timeline], Array, Array, Array]:
     check_steps(long, search, groups)
 
     offsets, is_on = np.empty(len(long.id_codes), int), np.empty(len(long.id_codes), bool)
-    for number, rows in _rows_by(grid[long.id_codes]):
+    for number, rows in groups_of(grid[long.id_codes]):
         first, codes = groups[number][0], long.time_codes[rows]
         counting, stride = search.countings[rules.counting[first]], int(rules.stride[first])
         is_on[rows] = search.is_on(long.id_codes[rows], codes)

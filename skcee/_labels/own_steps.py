@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
 
-from skcee._common import Array
+from skcee._common import Array, choice_cost
 from skcee._labels.countings import (
     MONDAY_TO_FRIDAY,
     Counting,
@@ -49,11 +48,6 @@ class Rules(NamedTuple):
     def identity(self) -> list[tuple[int, ...]]:
         """What two series on one rule have in common."""
         return list(zip(*(f.tolist() for f in (self.counting, self.key, self.stride, self.phase))))
-
-
-def _choice_cost(n: Array, k: Array) -> Array:
-    """Return minus the log of the chance of a given k in n, each having the chance k/n."""
-    return xlogy(n, n) - xlogy(k, k) - xlogy(n - k, n - k)
 
 
 class _Rows(NamedTuple):
@@ -172,7 +166,7 @@ class StepSearch:
         is_valid = (key >= 0) & (least > 0) & (common % strides == 0)
         is_valid &= rows.total(keys != key[rows.owners]) == 0
         span, filled = rows.total(steps) // strides * is_valid, (rows.counts - 1) * is_valid
-        cost = _choice_cost(span, filled) + counting.charge * (stride is None)
+        cost = choice_cost(span, filled) + counting.charge * (stride is None)
         return Rules(
             counting=np.full(len(key), number),
             key=key,
@@ -252,8 +246,8 @@ class StepSearch:
         n_odd = counts - rows.counts
         is_plausible = (_ROWS_AN_ODD_ONE * n_odd <= counts) & (2 * counts > found.span)
         # An odd date has most often been moved, and so fills the slot that it seems to leave.
-        cost = _choice_cost(found.span, np.minimum(counts - 1, found.span)) + counting.charge
-        cost += _choice_cost(counts, n_odd) + _ODD_COST * (n_odd + 1)
+        cost = choice_cost(found.span, np.minimum(counts - 1, found.span)) + counting.charge
+        cost += choice_cost(counts, n_odd) + _ODD_COST * (n_odd + 1)
         cost[~is_plausible | np.isinf(found.cost)] = np.inf
         self._adopt(rows.series, found._replace(n_odd=n_odd, cost=cost))
 

@@ -58,20 +58,20 @@ class Filters:
 
         mean, variance = np.zeros(x.shape), np.ones(gaps.shape)
         state = state.take(rows)
-        plans = [
-            [(_OBSERVED, 0, length)] if whole else self._plan(row[:length])
-            for row, length, whole in zip(gaps, lengths.tolist(), is_whole.tolist())
-        ]
+        if (whole := rows[is_whole]).size:
+            filled = np.where(gaps[whole], 0, x[..., whole, :])
+            found = self._observe(whole, filled, lengths[whole], state.take(whole), colour)
+            mean[..., whole, :], variance[whole] = found.mean, found.variance
+            state.put(whole, found.state)
+        plans = {row: self._plan(gaps[row, : lengths[row]]) for row in rows[~is_whole].tolist()}
         forms: dict[int, Callable[..., Prediction]] = {
             _OBSERVED: self._observe,
             _MISSING: partial(self._apply, kalman.run_missing),
             _BLOCKS: partial(self._apply, kalman.run_blocks),
             _STEPS: partial(self._apply, run_steps),
         }
-        for turn in range(max(map(len, plans))):
-            due = np.array(
-                [(row, *plan[turn]) for row, plan in enumerate(plans) if turn < len(plan)]
-            )
+        for turn in range(max(map(len, plans.values()))):
+            due = np.array([(row, *plan[turn]) for row, plan in plans.items() if turn < len(plan)])
             for kind in set(due[:, 1].tolist()):
                 rows, _, starts, stops = due[due[:, 1] == kind].T
                 stretch = ragged(x, starts, stops - starts, rows)

@@ -1,7 +1,10 @@
 """The names that a day has in every year, as numbers: kind × 10,000 + month × 100 + detail.
 
-A name that it has in every month has the month 0, or 1 for an nth weekday.
+A name that it has in every month has the month 0, or 1 for an nth weekday, or 2 and 3 for a day
+that moves back or on from a weekend.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from dateutil.easter import easter
@@ -10,6 +13,7 @@ from skcee._common import Array
 
 DATE, WEEKDAY, AFTER_WEEKDAY, EASTER, MONDAY_AFTER, FRIDAY_BEFORE, MONTHLY = range(1, 8)
 N_CODES = 80_000
+_DAYS_A_PAGE = 1024
 _LAST = 5  # In place of an n, for the last such weekday of a month.
 _EASTER_SPAN = range(-49, 61)  # From the Sunday before Lent to Corpus Christi.
 # Not the standard library's, which follow the locale.
@@ -17,6 +21,7 @@ _MONTHS = ["January", "February", "March", "April", "May", "June", "July", "Augu
 _MONTHS += ["September", "October", "November", "December"]
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _LAST_DAY, _LAST_WORKING_DAY, _FIRST_WORKING_DAY = 32, 33, 34
+_MOVES = {2: "or the Friday before", 3: "or the Monday after"}
 _ENDS = {_LAST_DAY: "last", _LAST_WORKING_DAY: "last working", _FIRST_WORKING_DAY: "first working"}
 # In most years the 4th such weekday is also the last, so these holidays tie with other names.
 WELL_KNOWN = (
@@ -34,6 +39,14 @@ def weekdays(days: Array) -> Array:
 
 def names_of(days: Array) -> Array:
     """Return each day's names, a column a day; 0 is no name."""
+    pages, places = np.unique(days // _DAYS_A_PAGE, return_inverse=True)
+    names = np.hstack([_page_of_names(page) for page in pages.tolist() or [0]])
+    return names[:, places * _DAYS_A_PAGE + days % _DAYS_A_PAGE]
+
+
+@lru_cache(maxsize=64)  # A fit asks several times, and a table's series share their days.
+def _page_of_names(page: int) -> Array:
+    days = page * _DAYS_A_PAGE + np.arange(_DAYS_A_PAGE)
 
     def parts(back: int) -> tuple[Array, Array, Array]:
         dates = (days - back).astype("M8[D]")
@@ -70,7 +83,22 @@ def _monthly_names(days: Array) -> list[Array]:
         (base + _FIRST_WORKING_DAY) * (dates == np.busday_offset(first, 0, "forward")),
         (weekday + 10 * nth) * (nth < _LAST),
         (weekday + 10 * _LAST) * (dates + 7 > last),
+        *_paydays(days),
     ]
+
+
+def _paydays(days: Array) -> list[Array]:
+    """Return the names of each working day as a day of the month, or in place of one."""
+    weekday = weekdays(days)
+
+    def name(move: int, ahead: int) -> Array:
+        dates = (days + ahead).astype("M8[D]")
+        day = (dates - dates.astype("M8[M]")).astype(int) + 1
+        # At the month's ends these would be its last and its first working day.
+        return (10_000 * MONTHLY + 100 * move + day) * ((day <= 28) & (day > (move == 3)))
+
+    stand_ins = [name(2, k) * (weekday == 4) + name(3, -k) * (weekday == 0) for k in (1, 2)]
+    return [name(2, 0) * (weekday < 5), name(3, 0) * (weekday < 5), *stand_ins]
 
 
 def moved_from(code: int) -> list[int]:
@@ -88,6 +116,8 @@ def in_words(code: int) -> str:
         return days * bool(apart) + "Easter"
     if kind == MONTHLY and rest < 100:
         return f"{_ENDS[rest]} day of the month" if rest in _ENDS else f"day {rest} of the month"
+    if kind == MONTHLY and rest // 100 in _MOVES:
+        return f"day {rest % 100} of the month, {_MOVES[rest // 100]}"
     month, detail = "the month" if kind == MONTHLY else _MONTHS[rest // 100 - 1], rest % 100
     if kind in (WEEKDAY, AFTER_WEEKDAY, MONTHLY):
         nth = ("1st", "2nd", "3rd", "4th", "last")[detail // 10 - 1]

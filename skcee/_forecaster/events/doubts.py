@@ -96,12 +96,20 @@ def zero_chances(events: Events, rows: Block, now: Array, n_observed: Array) -> 
         lengths = (pauses.stop - pauses.time)[pauses.stop < now[i]]
         paused[i] = lasting_share(len(lengths)) * lengths.sum() / n_observed[i].clip(1)
         for start in pauses.time[pauses.stop == NEVER]:
-            # It goes on as the series' own pauses did, or for good.
+            # It goes on as the series' own runs of zeros did, or for good.
+            runs = np.sort(np.r_[lengths, _dips_to_zero(events, i)])
             age, ages = now[i] - start, rows.start[i] + np.arange(rows.n_rows) - start
-            longer = len(lengths) - np.searchsorted(np.sort(lengths), ages, "right")
-            stays = (1 - _doubt(age, n_observed[i]) + longer) / (1 + (lengths >= age).sum())
+            longer = len(runs) - np.searchsorted(runs, ages, "right")
+            stays = (1 - _doubt(age, n_observed[i]) + longer) / (1 + (runs >= age).sum())
             paused[i] = np.maximum(paused[i], stays)
     return np.maximum(chances, paused.clip(max=1))
+
+
+def _dips_to_zero(events: Events, series: int) -> Array:
+    """Return the lengths of a series' runs of zeros that were too short to be pauses."""
+    outliers = events.outliers
+    zeros = take(outliers, (outliers.series == series) & (outliers.value == 0))
+    return np.diff(np.flatnonzero(zeros.starts_run), append=len(zeros.time))
 
 
 def rival_days(events: Events, rows: Block) -> Alternative | None:

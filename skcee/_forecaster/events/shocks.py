@@ -67,7 +67,7 @@ def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
             found.setdefault(int(rows[i]), []).append(shock)
     kept = {}
     for i in sorted(found):
-        own = _with_returns_joined(sorted(found[i], key=_start), longest_passing(counts[i]))
+        own = _with_shifts_paired(sorted(found[i], key=_start), longest_passing(counts[i]))
         kept[i] = _unusual(own, cycles[i], counts[i])
     return {i: shocks for i, shocks in kept.items() if shocks}
 
@@ -183,11 +183,8 @@ def _taken_out(box: Shock, left: Array, longest: float) -> list[Shock]:
     return shocks
 
 
-def _with_returns_joined(shocks: list[Shock], longest: Array) -> list[Shock]:
-    """Make one box of a shift and the next, if that soon takes most of it back.
-
-    Two shifts at one row are one.
-    """
+def _with_shifts_paired(shocks: list[Shock], longest: Array) -> list[Shock]:
+    """Sum two shifts at one row, and make a box of two if the second soon undoes the first."""
     joined: list[Shock] = []
     for shock in shocks:
         last = next((s for s in reversed(joined) if s.stop is None), None)

@@ -62,19 +62,19 @@ def find_special_days(
         return None
     places, slots = days - days[0], 24 * weekdays(days) + hours
     names = names_of(days[0] + np.arange(places[-1] + 1))
-    first = _residuals(versions[int(on_log)], places, slots)
-    heights = np.bincount(places, first[2][slots])
-    codes = _choose(first[0], names, heights / (np.abs(heights).max() or 1))
+    daily, _, lift = _residuals(versions[int(on_log)], places, slots)
+    heights = np.bincount(places, lift[slots])
+    heights = heights / (np.abs(heights).max() or 1)
+    codes = _choose(daily, names, heights)
     if len(codes) > 1 and max(codes) >= 10_000 * MONTHLY:
         # Days that come so often bend their neighbours' usual values, so choose again without them.
-        first = _residuals(
-            versions[int(on_log)], places, slots, _owners(np.array(codes), names) >= 0
-        )
-        again = _choose(first[0], names, heights / (np.abs(heights).max() or 1))
-        codes = [code for code in codes if code in again]
+        is_special = _owners(np.array(codes), names) >= 0
+        daily = _residuals(versions[int(on_log)], places, slots, is_special)[0]
+        confirmed = _choose(daily, names, heights)
+        codes = [code for code in codes if code in confirmed]
     if not codes:
         return None
-    codes, rivals = _with_rivals(codes, names[:, ~np.isnan(first[0])])
+    codes, rivals = _with_rivals(codes, names[:, ~np.isnan(daily)])
     own = _owners(np.array(codes), names)
     weights, lifts = np.zeros((len(codes), 2, 2)), np.zeros((2, HOURS_A_WEEK))
     for scale, values in enumerate(versions):

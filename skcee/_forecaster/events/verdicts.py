@@ -1,5 +1,7 @@
 """From what a search has found to events. At a series' end, that takes the likelier reading."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from skcee._common import Array
@@ -15,12 +17,18 @@ _SMALL_JUMP = 0.1
 _ALIKE = 0.7  # Of a shock's size, for an earlier one to say how it will go on.
 
 
+def _with_zeros(X: Array, first_times: Array) -> Iterator[tuple[int, Array, Array]]:
+    """Yield each series that has several zeros and no negative value, its values and times."""
+    for i in np.flatnonzero(((X == 0).sum(axis=1) > 1) & ~(X < 0).any(axis=1)).tolist():
+        rows = np.flatnonzero(~np.isnan(X[i]))
+        yield i, X[i, rows], first_times[i] + rows
+
+
 def closed_in(X: Array, first_times: Array, cycles: Array) -> ClosedPhases:
     """Return the closed phases of series that are never negative. ``cycles`` is padded with 0."""
     found = [Events().closed]
-    for i in np.flatnonzero(((X == 0).sum(axis=1) > 2) & ~(X < 0).any(axis=1)).tolist():
-        rows = np.flatnonzero(~np.isnan(X[i]))
-        own = schedules(X[i, rows], first_times[i] + rows, sorted(set(cycles[i]) - {0}))
+    for i, x, times in _with_zeros(X, first_times):
+        own = schedules(x, times, sorted(set(cycles[i]) - {0}))
         found += [ClosedPhases(*one_row(i, period, chances)) for period, chances in own]
     return concatenate(found)
 
@@ -28,9 +36,7 @@ def closed_in(X: Array, first_times: Array, cycles: Array) -> ClosedPhases:
 def pauses_in(X: Array, first_times: Array) -> Pauses:
     """Return the runs of zeros that are too long for chance, in series that are never negative."""
     found = [Events().pauses]
-    for i in np.flatnonzero(((X == 0).sum(axis=1) > 1) & ~(X < 0).any(axis=1)).tolist():
-        times = np.flatnonzero(~np.isnan(X[i]))
-        x, times = X[i, times], times + first_times[i]
+    for i, x, times in _with_zeros(X, first_times):
         for start, stop in zip(*long_runs(x == 0)):
             if start:
                 until = NEVER if stop == len(x) else times[stop - 1] + 1

@@ -4,12 +4,11 @@ Their evidence is in −2 log L, as that of every shock, and has the same bar.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
-from skcee._common import Array
+from skcee._common import Array, choice_cost
 from skcee._forecaster.events.shocks import EVIDENCE
 
 FADING = 0.7  # What each cycle leaves of the say that earlier ones have in a phase's chance.
@@ -43,11 +42,11 @@ def closed_phases(x: Array, times: Array, periods: list[float]) -> tuple[float, 
         n_closed, closed_zeros = counts[is_closed].sum(), zeros[is_closed].sum()
         if is_closed.mean() < _FEWEST_CLOSED or closed_zeros < _PURITY * n_closed:
             continue
-        gain = _entropy(counts.sum(), zeros.sum()) - _entropy(n_closed, closed_zeros)
-        gain -= _entropy(counts.sum() - n_closed, zeros.sum() - closed_zeros)
+        gain = choice_cost(counts.sum(), zeros.sum()) - choice_cost(n_closed, closed_zeros)
+        gain -= choice_cost(counts.sum() - n_closed, zeros.sum() - closed_zeros)
         # The phases must be named, which in a long season is done by the edges of their stretches.
         edges = (is_closed != np.roll(is_closed, 1)).sum()
-        if (evidence := 2 * (gain - _entropy(size, edges))) > most:
+        if (evidence := 2 * (gain - choice_cost(size, edges))) > most:
             reach = int(_SLACK * period) * (period > _LONGEST_EXACT)
             is_near = np.any([np.roll(is_closed, k) for k in range(-reach, reach + 1)], axis=0)
             best, most = (period, _chances(is_zero, times, period) * is_near), evidence
@@ -59,8 +58,7 @@ def phases_closed_for_a_time(x: Array, times: Array, period: float) -> Array | N
 
     So a schedule is found that began late, or has ended.
     """
-    edges = np.flatnonzero(np.diff(x == 0, prepend=False, append=False))
-    lengths = np.diff(np.r_[0, edges, len(x)])
+    lengths = np.diff(np.r_[0, _edges_of_runs(x == 0), len(x)])
     # A whole cycle of zeros is a pause, and says nothing of any one phase.
     is_read = (x != 0) | (lengths.repeat(lengths) < period)
     is_zero, times = x[is_read] == 0, times[is_read]
@@ -104,8 +102,9 @@ def schedules(x: Array, times: Array, periods: list[float]) -> Iterator[tuple[fl
             x, times = left_by(period, chances)
 
 
-def _entropy(n: Any, k: Any) -> Any:
-    return xlogy(n, n) - xlogy(k, k) - xlogy(n - k, n - k)
+def _edges_of_runs(is_member: Array) -> Array:
+    """Return each run's start and its stop, by turns."""
+    return np.flatnonzero(np.diff(is_member, prepend=False, append=False))
 
 
 class Runs(NamedTuple):
@@ -120,7 +119,7 @@ def long_runs(is_member: Array) -> Runs:
 
     Long ones would hide each other, so each is held against the shorter ones alone.
     """
-    edges = np.flatnonzero(np.diff(is_member, prepend=False, append=False))
+    edges = _edges_of_runs(is_member)
     starts, stops = edges[::2], edges[1::2]
     order = np.argsort(stops - starts, kind="stable")
     lengths, n_others = (stops - starts)[order], np.arange(len(order))
@@ -130,7 +129,7 @@ def long_runs(is_member: Array) -> Runs:
     evidence = -2 * (np.log(begins) + (lengths - 1) * np.log(np.maximum(goes_on, habit)))
     # Where the other values are few and scattered, even the shortest run is chance.
     size, total = len(is_member), lengths.sum()
-    gain = 2 * (_entropy(size, total) - _entropy(members + n_rest, members))
+    gain = 2 * (choice_cost(size, total) - choice_cost(members + n_rest, members))
     is_plain = gain > EVIDENCE * (len(order) - n_others + 1) / 2
     kept = np.sort(order[np.maximum.accumulate((evidence > EVIDENCE) & is_plain)])
     return Runs(starts[kept], stops[kept])

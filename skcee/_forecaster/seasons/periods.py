@@ -176,10 +176,10 @@ def _strongest_line(lines: Lines) -> float | None:
     power = np.abs(fft.rfft(changes, size)) ** 2
     bins = np.arange(6, len(power) - 1)  # At least three cycles.
     bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
-    heights = power[bins] / lines.noise(bins / size)
     # A cycle that wanders, as the sunspots' does, has shoulders that a line lacks.
     shoulders = power[np.abs(bins[:, None] + _SHOULDERS).clip(0, len(power) - 1)].mean(axis=1)
-    heights *= power[bins] > _OVER_SHOULDERS * shoulders
+    bins = bins[power[bins] > _OVER_SHOULDERS * shoulders]
+    heights = power[bins] / lines.noise(bins / size)
     if not bins.size or heights.max() < _LINE_HEIGHT:
         return None
     best, times = bins[heights.argmax()], np.arange(len(changes))

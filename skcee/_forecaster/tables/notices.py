@@ -11,12 +11,14 @@ from skcee._forecaster.members.least_squares import are_identified
 from skcee._forecaster.request import SPARE_SAMPLES
 from skcee._forecaster.tables.collection import Collection
 from skcee._forecaster.updating import Update
+from skcee._labels.names import Names
 from skcee._signals.covariances import observed_spans
 
 _IS_OPEN = (
     "and only later rows can tell a one-off from a new level, or a pause from a closure. The "
-    "forecast takes the likelier, its interval holds both, and events_ marks it as open."
+    "forecast takes the likelier, and its interval holds both."
 )
+_IS_MARKED = "events_ marks it as open."
 _WILD = 6.0  # Standard deviations.
 _CONSTANT, _COLLINEAR, _DIFFERENCED = 1, 2, 3
 _CAUSES = {
@@ -78,8 +80,8 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
     if model.events.has_shocks:
         names.warn(
             np.flatnonzero(model.open_events.time < NEVER),
-            f" ends on a wild value or a recent jump, {_IS_OPEN} If it is a mistake or an "
-            "unfinished period, make it NaN.",
+            f" ends on a wild value or a recent jump, {_IS_OPEN} {_IS_MARKED} If it is a mistake "
+            "or an unfinished period, make it NaN.",
         )
 
 
@@ -107,15 +109,23 @@ def warn_of_new_rows(
             " was constant or new, so it has been fitted again on its latest rows, without its "
             "regressors. To use them, fit again on the whole history.",
         )
-    time = after.open_events.time
-    rows.catalog.names.warn(
-        np.flatnonzero((time < NEVER) & (time >= before.origin.now + before.origin.lead)),
-        f" has a wild new value or a jump, {_IS_OPEN} If it is a mistake, pass NaN in its place.",
-    )
+    warn_of_new_doubts(before, after, rows.catalog.names, np.arange(after.n_series), is_kept=True)
     rows.catalog.names.warn(
         np.sort(series[np.concatenate([part.was_lost for part in found])]),
         " kept falling outside its intervals, so it has been fitted again on its latest rows "
         "alone. For its long seasons and special days, fit again on the whole history.",
+    )
+
+
+def warn_of_new_doubts(
+    before: Ensemble, after: Ensemble, names: Names, series: Array, is_kept: bool
+) -> None:
+    """Name the ``series`` of ``before``, which ``after`` holds, whose new rows end in doubt."""
+    time, seen = after.open_events.time, (before.origin.now + before.origin.lead)[series]
+    names.warn(
+        series[(time < NEVER) & (time >= seen)],
+        f" has a wild new value or a jump, {_IS_OPEN} {f'{_IS_MARKED} ' * is_kept}If it is a "
+        "mistake, pass NaN in its place.",
     )
 
 

@@ -15,7 +15,7 @@ from skcee._forecaster.request import Request, forecast_request
 from skcee._forecaster.tables.collection import Collection, Part
 from skcee._forecaster.tables.event_table import revised_rows
 from skcee._forecaster.tables.long import LongReader
-from skcee._forecaster.tables.notices import warn_of_new_rows
+from skcee._forecaster.tables.notices import warn_of_new_doubts, warn_of_new_rows
 from skcee._forecaster.tables.wide import WideReader
 from skcee._forecaster.updating import updated
 
@@ -32,6 +32,9 @@ def forecast(reader: Reader, steps: int, X: Any, future: Any, scores: list[float
             for part in rows.parts
         ]
         model = Ensemble.joined(parts).take(np.argsort(rows.series))
+        if model.events.has_shocks:
+            series, names = np.sort(rows.series), rows.catalog.names
+            warn_of_new_doubts(reader.fitted.ensemble, model, names, series, is_kept=False)
     ahead = reader.ahead(rows, model.origin.now, steps, future).dated(model.needs_calendar)
     return [ahead.wrap([values]) for values in model.forecast(ahead.parts[0].block, scores)]
 
