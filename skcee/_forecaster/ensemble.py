@@ -14,7 +14,6 @@ from skcee._forecaster.arrays.statistics import (
     zero_filled,
 )
 from skcee._forecaster.events.doubts import (
-    DOUBT,
     Alternative,
     OpenEvents,
     open_events,
@@ -23,6 +22,7 @@ from skcee._forecaster.events.doubts import (
 )
 from skcee._forecaster.events.effects import Events
 from skcee._forecaster.events.recent import Recent, rows_to_keep
+from skcee._forecaster.events.zeros import DOUBT
 from skcee._forecaster.members.fresh_run import FreshRun
 from skcee._forecaster.members.model import Members
 from skcee._forecaster.mixing.alternatives import with_alternative, with_zeros
@@ -199,7 +199,7 @@ class Ensemble(NamedTuple):
         is_kept = (earlier.refit_until > 0) | (self.settings.holds_doubts & (self.facts.rmse >= 0))
         if not is_kept.any():
             return self
-        most = rows_to_keep(self.members.recipes.longest_lags) * is_kept
+        most = rows_to_keep(self.members.recipes.longest_lags, self.periods, self.events) * is_kept
         return self._replace(recent=earlier.after(grid, self.explained(grid), most))
 
     def explained(self, grid: Block) -> Array | None:
@@ -246,6 +246,7 @@ class Ensemble(NamedTuple):
             zeros = zero_chances(events, grid, origin.now + origin.lead, n_observed)
             doubts = self.open_events
             others = list(doubts.others)
+            origin = origin._replace(low=np.minimum(origin.low, doubts.lowest))
         if (rivals := rival_days(events, grid)) is not None:
             others.append(rivals)
 

@@ -227,7 +227,8 @@ class StepSearch:
         # A quick look spares the sorting below for most series. A longer stride leaves gaps.
         is_open = 4 * rows.total((counting.keys >= 0)[rows.codes]) >= 3 * rows.counts
         if counting.has_strides:
-            is_open &= ((4 * self.counts < 3 * rules.span) | np.isinf(rules.cost))[rows.series]
+            is_poor = (4 * self.counts < 3 * rules.span) | np.isinf(rules.cost) | (rules.n_odd > 0)
+            is_open &= is_poor[rows.series]
         if not is_open.any():
             return
         rows = rows.where(is_open[rows.owners])

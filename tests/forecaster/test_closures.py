@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from skcee import CovarianceExtensionForecaster as Forecaster
+from skcee._forecaster.events.zeros import phases_of
 from tests.forecaster.data import daily, noise
 
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -164,3 +165,138 @@ def test_strong_days_make_no_rules_of_their_neighbours(seed):
     x = days("2022-01-03", "2023-04-12", seed)
     events = Forecaster().fit(x + 120 * x.index.day.isin([1, 15])).events_
     assert sorted(events["name"]) == ["day 1 of the month", "day 15 of the month"]
+
+
+WEEK = np.array([1, 0.9, 0.95, 1, 1.2, 1.4, 0.8])
+
+
+def shop_days(n, seed, before=(), after=()):
+    """Return days from a Monday on, with weekdays closed before row 140 and from then on."""
+    weekday = np.arange(n) % 7
+    is_closed = np.where(np.arange(n) < 140, np.isin(weekday, before), np.isin(weekday, after))
+    return daily(100 * WEEK[weekday] * (1 + 0.05 * noise(n, seed)) * ~is_closed)
+
+
+def taken_in(x, n_fitted, batch):
+    """Fit all of x if ``batch`` is 0, or else update with so many rows at a time."""
+    model = Forecaster().fit(x[:n_fitted] if batch else x)
+    for start in range(n_fitted, len(x), batch) if batch else ():
+        model.update(x[start : start + batch])
+    return model
+
+
+batches = pytest.mark.parametrize("batch", [0, 1, 1000])
+quietly = pytest.mark.filterwarnings("ignore:.*later rows can tell")
+
+
+@seeds
+@batches
+@quietly
+@pytest.mark.parametrize(("before", "after"), [([2], [1]), ([5, 6], [4, 5]), ([6], [5])])
+def test_a_closed_day_that_moves_earlier_is_no_shift(before, after, batch, seed):
+    x = shop_days(161, seed, before, after)
+    expected = 100 * WEEK * ~np.isin(np.arange(7), after)
+    assert_allclose(taken_in(x, 140, batch).forecast(7), expected, rtol=0.25)
+    assert_allclose(taken_in(x[:147], 140, batch).forecast(1), 100, rtol=0.25)
+
+
+@seeds
+@batches
+@quietly
+def test_two_closed_mondays_put_zero_in_the_interval_of_the_third(batch, seed):
+    model = taken_in(shop_days(154, seed, [6], [0, 6]), 140, batch)
+    lower, upper = model.forecast_interval(2)
+    assert lower.iloc[0] == 0 < 100 < upper.iloc[0]
+    assert lower.iloc[1] > 70
+    assert_allclose(model.forecast(2), [100, 90], rtol=0.15)
+
+
+@quietly
+@pytest.mark.parametrize("batch", [0, 24, 1000])
+def test_an_hourly_shop_starts_to_close_on_sundays(batch):
+    times = pd.date_range("2024-01-01", periods=168 * 10, freq="h")
+    is_open = (times.hour >= 9) & (times.hour < 18)
+    is_open &= (times.day_of_week < 6) | (times < "2024-02-12")
+    x = pd.Series(60 * (1 + 0.07 * noise(len(times), 0)) * is_open, times)
+    assert_allclose(taken_in(x[:-168], 1008, batch).forecast(168), 60 * is_open[-168:], rtol=0.1)
+
+
+@batches
+@quietly
+def test_opening_hours_that_move_are_learnt_in_four_days(batch):
+    times = pd.date_range("2024-01-01", periods=768, freq="h")
+    since_opening = times.hour - np.where(np.arange(768) < 672, 8, 11)
+    is_open = (since_opening >= 0) & (since_opening < 8)
+    x = pd.Series(60 * (1 + 0.07 * noise(768, 0)) * is_open, times)
+    assert_allclose(taken_in(x, 672, batch).forecast(24), 60 * is_open[-24:], rtol=0.15)
+
+
+@seeds
+@batches
+@quietly
+@pytest.mark.parametrize("closed", [[], [6]])
+@pytest.mark.parametrize("n_back", [1, 2, 5])
+def test_a_new_level_after_a_long_pause_is_open(n_back, closed, batch, seed):
+    x = shop_days(170 + n_back, seed, closed, closed)
+    x[140:170], x[170:] = 0, x[170:] / 2
+    model, usual = taken_in(x, 140, batch), 100 * WEEK[len(x) % 7]
+    lower, upper = (bound.iloc[0] for bound in model.forecast_interval(1))
+    assert lower < usual / 2 < usual < upper
+    assert model.forecast(1).iloc[0] == pytest.approx(usual / min(n_back, 2), rel=0.2)
+
+
+def test_a_few_closed_days_leave_the_open_ones_their_spread():
+    X = np.transpose([shop_days(21, seed, [6]) for seed in range(24)])
+    bounds, usual = np.array(Forecaster(7).fit(X).forecast_interval(6)), 100 * WEEK[:6, None]
+    coverage = np.diff(norm.cdf(bounds, usual, 0.05 * usual), axis=0).mean(axis=(0, 1))
+    assert coverage.min() > 0.8
+
+
+@quietly
+def test_a_closure_ends_as_the_series_earlier_dips_to_zero_did():
+    x = daily(200 + 14 * noise(110, 0))
+    x.iloc[[60, 61, -2, -1]] = 0
+    assert Forecaster().fit(x).forecast(1).iloc[0] == pytest.approx(200, rel=0.1)
+
+
+@seeds
+def test_closed_days_are_listed_from_the_first_to_the_last(seed):
+    x = shop_days(200, seed, [6], [6])
+    x.iloc[2] = 0
+    events = Forecaster().fit(x).events_.set_index("kind")
+    assert events.loc["closed", ["start", "end"]].tolist() == [x.index[6], x.index[195]]
+
+
+@seeds
+@pytest.mark.parametrize(
+    ("roll", "name"), [("backward", "Friday before"), ("forward", "Monday after")]
+)
+def test_a_payday_moves_off_the_weekend(roll, name, seed):
+    x = days("2021-01-01", "2023-12-31", seed)
+    paydays = np.busday_offset(x.index[x.index.day == 25].to_numpy("M8[D]"), 0, roll)
+    lift = 100 * x.index.isin(pd.DatetimeIndex(paydays))
+    model = Forecaster().fit((x + lift)[:-365])
+    rules = model.events_.query("kind == 'special day'")
+    assert rules["name"].tolist() == [f"day 25 of the month, or the {name}"]
+    assert_allclose(model.forecast(365), 100 + lift[-365:], rtol=0.1)
+
+
+@quietly
+def test_an_update_keeps_the_list_of_closed_days_up_to_date():
+    x = shop_days(175, 0, [6], [5, 6])
+    events = taken_in(x, 140, 1).events_
+    assert events[["name", "start", "end"]].values.tolist() == [["2 in every 7", *x.index[[6, -1]]]]
+
+
+def test_a_special_day_is_listed_from_its_first_date_to_its_last():
+    x = days("2020-01-01", "2023-12-31", 1)
+    x[(x.index.month == 3) & (x.index.day == 9)] += 100
+    (event,) = Forecaster().fit(x).events_.query("kind == 'special day'").itertuples()
+    assert (event.start, event.end) == (pd.Timestamp("2020-03-09"), pd.Timestamp("2023-03-09"))
+
+
+def test_the_phases_of_a_year_are_its_days():
+    times = np.arange(0, 20 * 365)
+    phases = phases_of(times, 365.2425)
+    assert set(phases) == set(range(365))
+    assert np.abs(phases - times % 365.2425 * 365 / 365.2425).max() < 1

@@ -16,7 +16,7 @@ from skcee import CovarianceExtensionForecaster as Forecaster
 from tests.forecaster.data import SEASON, daily, months, noise, stacked
 
 seeds = pytest.mark.parametrize("seed", range(3))
-quiet = pytest.mark.filterwarnings("ignore:.*(marks it as open|is constant)")
+quiet = pytest.mark.filterwarnings("ignore:.*(later rows can tell|is constant)")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -279,3 +279,68 @@ def test_a_shift_is_sized_as_it_is_alone_beside_a_longer_series(seed):
     alone = Forecaster(12).fit(short).events_["effect"]
     assert len(alone) == 1
     assert_allclose(Forecaster(12).fit(X).events_["effect"], alone, rtol=1e-9)
+
+
+def test_a_forecast_after_new_rows_warns_of_an_open_event():
+    x = times(months(76), slice(75, None), 3)
+    model = Forecaster().fit(x[:72])
+    with pytest.warns(UserWarning, match="wild new value") as caught:
+        model.forecast(3, x)
+    assert "events_" not in str(caught[0].message)  # It has not changed.
+    assert model.events_.empty
+
+
+@quiet
+@seeds
+def test_a_level_that_multiplies_a_strong_season_with_even_noise(seed):
+    season = np.resize([20, 30, 50, 80, 130, 200, 260, 200, 130, 80, 50, 30], 150) * 10.0
+    factors = np.where(np.arange(150) >= 134, 2, 1)
+    model = Forecaster(12).fit(((season + 40 * noise(150, seed)) * factors)[:138])
+    assert model.forecast(12).sum() == pytest.approx(2 * season[-12:].sum(), rel=0.1)
+    assert_allclose(model.forecast(12)[:3], 2 * season[138:141], rtol=0.15)
+
+
+@quiet
+@seeds
+def test_two_spikes_in_a_row_pass_where_spikes_are_common(seed):
+    x = days(300, seed)
+    x.iloc[np.r_[np.random.default_rng(seed).choice(np.arange(0, 290, 3), 32, False), -2, -1]] += (
+        150
+    )
+    assert Forecaster(1).fit(x).forecast(1).iloc[0] == pytest.approx(100, rel=0.2)
+
+
+@quiet
+def test_a_wild_last_value_across_zero_is_held_by_adding():
+    x = daily(10 + noise(100, 0))
+    x.iloc[-1] = -20
+    lower, upper = Forecaster().fit(x).forecast_interval(1)
+    assert -25 < lower.iloc[0] < -20 < 11.5 < upper.iloc[0] < 13
+
+
+@quiet
+@seeds
+def test_a_shift_that_an_update_takes_back_leaves_no_trace(seed):
+    x = times(days(130, seed), slice(117, 120), 3)
+    model = one_by_one(Forecaster().fit(x[:120]), x[120:])
+    assert model.events_["kind"].tolist() == ["outlier"]
+    assert_allclose(model.forecast(3), 100, rtol=0.07)
+    assert_allclose(model.predict(x)[100:117], 100, rtol=0.1)
+
+
+def test_a_price_that_is_set_now_and_then_has_no_launch():
+    price = np.repeat([5.0, 6, 7, 6, 8], [60, 20, 20, 20, 20])
+    assert "launch" not in set(Forecaster().fit(price).events_["name"])
+    sales = np.r_[np.full(60, 5.0), 50 + 5 * noise(80, 0)]
+    assert Forecaster().fit(sales).events_["name"].tolist() == ["launch"]
+
+
+@quiet
+def test_a_launched_series_that_is_fitted_again_drops_its_coefficient():
+    price = noise(90, 1)
+    X = pd.DataFrame({"y": np.r_[np.zeros(50), (100 + 9 * price + noise(90, 0))[50:]], "p": price})
+    model = Forecaster(regressors=["p"]).fit(X[:80])
+    assert model.coef_.item() == pytest.approx(9, rel=0.1)
+    with pytest.warns(UserWarning, match="without its regressors"):
+        model.update(X[80:])
+    assert model.coef_.item() == 0

@@ -379,3 +379,11 @@ def test_trading_days_whose_first_holiday_is_held_out(make):
     model = make().fit(x[:100])
     assert_allclose(updated["forecast"][:5], model.forecast(5))
     assert_allclose(updated["forecast"][15:], model.update(x[100:115].to_numpy()).forecast(5))
+
+
+@pytest.mark.parametrize("start", range(2001, 2011))
+def test_business_month_ends_with_an_odd_one_are_not_taken_for_month_ends(start):
+    x = on(dates("BME", 48, f"{start}-01-01"), 36)
+    with pytest.warns(UserWarning, match="off the step"):
+        model = Forecaster().fit(long(a=moved(x[:36], 3, "1min")))
+    assert model.forecast(12)["ds"].tolist() == x.index[36:].tolist()

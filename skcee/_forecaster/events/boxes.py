@@ -20,6 +20,8 @@ from skcee._forecaster.arrays.robust import deviation
 from skcee._forecaster.arrays.statistics import mean, zero_filled
 
 _MEMORIES = np.array([0.0, 0.5, 0.8, 0.95])[:, None, None]  # θ, from a random walk to mere noise.
+# Rows of a gap over which a noisy level moves. More would explain away any jump after a pause.
+_MOST_WANDERED = 4
 _TAMED = 3.0  # Robust deviations: other shocks must not hide this one.
 _LEAST_CALM = 0.02  # The share of the variance that is noise, however many shocks there are.
 _NEAR = 8  # Changes on either side of an edge.
@@ -29,8 +31,8 @@ _SAY_OF_NEAR = 0.8  # Their share in the noise that a box must stand out from, i
 class Boxes(NamedTuple):
     """Each series' best box, from row ``start`` up to ``stop``, which is −1 for a shift.
 
-    ``evidence`` is its gain in −2 log L, less 2 log of its length if it has ended. ``variance`` is
-    that of its ``size``.
+    ``evidence`` is its gain in −2 log L, less 2 log of its length if it has ended, and plus that of
+    any gap before it. ``variance`` is that of its ``size``.
     """
 
     start: Array
@@ -46,7 +48,8 @@ class _Pilots:
     def __init__(self, changes: Array, steps: Array) -> None:
         self.is_edge = steps > 0
         self.n_edges = self.is_edge.sum(axis=1)
-        diagonal = np.where(self.is_edge, (1 - _MEMORIES) ** 2 * steps + 2 * _MEMORIES, 1)
+        wandered = np.where(_MEMORIES > 0, np.minimum(steps, _MOST_WANDERED), steps)
+        diagonal = np.where(self.is_edge, (1 - _MEMORIES) ** 2 * wandered + 2 * _MEMORIES, 1)
         beside = -_MEMORIES * (self.is_edge & _next(self.is_edge))
         self.shape, flat, links = diagonal.shape, diagonal.ravel(), beside.ravel()[:-1]
         self._factors = lapack.dpttrf(flat, links)[:2]
@@ -153,12 +156,13 @@ def best_boxes(x: Array) -> Boxes:
     noise = left * _calm_share(rest, first, np.where(is_shift, first, second))
     is_reversed = ~is_shift & (second < first)
     first, second = np.where(is_reversed, [second, first], [first, second])
+    places = 2 * np.log(steps[rows, first].clip(1))  # It may have begun at any row of a gap.
     return Boxes(
         start=times[rows, first],
         stop=np.where(is_shift, -1, times[rows, second - 1] + 1),
         size=np.where(is_reversed, -size, size),
         variance=left / freedom / precision,
-        evidence=freedom * np.log1p((without - left).clip(0) / noise) - charge,
+        evidence=freedom * np.log1p((without - left).clip(0) / noise) - charge + places,
     )
 
 

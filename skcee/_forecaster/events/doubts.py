@@ -9,10 +9,10 @@ from skcee._forecaster.arrays.block import Block, of_series
 from skcee._forecaster.events.effects import NEVER, Events, lasting_share
 from skcee._forecaster.events.shocks import longest_passing
 from skcee._forecaster.events.special_days import effects_on
+from skcee._forecaster.events.zeros import DOUBT
 from skcee._forecaster.members.model import Recipes
 from skcee._stacks import groups_of, take
 
-DOUBT = 0.4  # The chance of the other reading, while an event is new.
 _STILL_OPEN = 0.025  # With less, a 95% interval leaves it out.
 _FADE = 8  # The power of an event's age at which that chance falls, once it has lasted.
 
@@ -30,12 +30,14 @@ class OpenEvents(NamedTuple):
 
     That is ``NEVER`` if there is none. Unless it is a closure, ``others`` say what would follow.
     ``variance`` is that of the level, from a shift's size, and ``is_relative`` to it or not.
+    ``lowest`` is a wild last value that is negative, or else infinity.
     """
 
     time: Array
     others: list[Alternative]
     variance: Array
     is_relative: Array
+    lowest: Array
 
     def level_variance(self, recipes: Recipes, centre: Array) -> Array:
         """Return that variance on each member's own scale, given its forecast."""
@@ -53,7 +55,7 @@ def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> Op
     """Read the events at an origin, ``gap`` rows after the last value that the members took."""
     size, time = len(now), np.full(len(now), NEVER)
     (chance, offset, variance), ratio = np.zeros((3, size)), np.ones(size)
-    is_relative = np.zeros(size, bool)
+    is_relative, lowest = np.zeros(size, bool), np.full(size, np.inf)
 
     shifts = take(events.shifts, events.shifts.is_jump)
     doubts = _doubt(now[shifts.series] - shifts.time, n_observed[shifts.series])
@@ -68,9 +70,8 @@ def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> Op
     for i, rows in groups_of(last.series):
         value, effect = last.value[rows].mean(), last.effect[rows].mean()
         time[i], chance[i] = last.time[rows].min(), DOUBT
-        ratio[i] = (
-            value / (value - effect) if min(value, value - effect) >= 0 and value != effect else 1
-        )
+        usual, lowest[i] = value - effect, value if value < 0 else np.inf
+        ratio[i] = value / usual if value >= 0 and usual > 0 else 1
         offset[i] = 0 if last.ratio[rows].any() else effect
     time[chance < _STILL_OPEN] = NEVER
 
@@ -82,7 +83,7 @@ def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> Op
         Alternative((chance * (ratio != 1))[:, None], ratio[:, None], np.zeros((1, 1))),
         Alternative((chance * (offset != 0))[:, None], np.ones((1, 1)), offset[:, None]),
     ]
-    return OpenEvents(time, others, variance, is_relative)
+    return OpenEvents(time, others, variance, is_relative, lowest)
 
 
 def zero_chances(events: Events, rows: Block, now: Array, n_observed: Array) -> Array:

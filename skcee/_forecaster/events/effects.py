@@ -15,7 +15,7 @@ from skcee._forecaster.events.special_days import (
     effects_on,
 )
 from skcee._forecaster.events.zeros import phases_of
-from skcee._stacks import concatenate, groups_of, owned_by, side_by_side
+from skcee._stacks import concatenate, groups_of, owned_by, side_by_side, take
 
 NEVER = 2**52  # A time after all others, which a float still holds.
 
@@ -74,6 +74,13 @@ class ClosedPhases(NamedTuple):
     series: Array
     period: Array
     chances: Array
+
+    def merged(self) -> "ClosedPhases":
+        """Make one row of those for the same series and season."""
+        _, firsts, places = np.unique(np.c_[self.series, self.period], True, True, axis=0)
+        chances = np.zeros((len(firsts), self.chances.shape[1]))
+        np.maximum.at(chances, places.ravel(), self.chances)
+        return take(self, firsts)._replace(chances=chances)
 
 
 _INTEGERS, _FLOATS, _FLAGS = np.zeros(0, int), np.zeros(0), np.zeros(0, bool)

@@ -6,8 +6,12 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.events.effects import Events
+from skcee._forecaster.events.search import cycles_of
+from skcee._forecaster.request import Periods
 
 _FEWEST_ROWS, _CYCLES = 96, 6
+_CYCLES_FOR_A_SCHEDULE, _LONGEST_SCHEDULE = 5, 2016  # A week of five minutes.
 SETTLING_ROWS = 48  # A model of fewer is fitted again as rows come.
 
 
@@ -60,6 +64,14 @@ class Recent(NamedTuple):
         return Block(values, values[:1, None][:, :0], now - self.n_rows, self.n_rows), explained
 
 
-def rows_to_keep(lags: Array) -> Array:
-    """Return how many rows show a series' noise, and the season that it differences."""
-    return np.maximum(_FEWEST_ROWS, _CYCLES * lags)
+def rows_to_keep(lags: Array, periods: list[Periods], events: Events) -> Array:
+    """Return how many rows show a series' noise, and the season that it differences.
+
+    One that has been closed or paused keeps enough to show a new schedule, which may be weekly.
+    """
+    n_rows = np.maximum(_FEWEST_ROWS, _CYCLES * lags)
+    if (rows := np.union1d(events.closed.series, events.pauses.series)).size:
+        cycles = cycles_of([periods[i] for i in rows.tolist()], ())
+        longest = (cycles * (cycles <= _LONGEST_SCHEDULE)).max(axis=1)
+        n_rows[rows] = np.maximum(n_rows[rows], _CYCLES_FOR_A_SCHEDULE * longest.round())
+    return n_rows

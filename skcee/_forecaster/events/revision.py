@@ -40,6 +40,7 @@ def rescheduled(events: Events, recent: Block, cycles: Array) -> Events:
     closed = closed_in(X, recent.start, cycles)
     if not closed.series.size:
         return events
+    closed = concatenate([events.closed, closed]).merged()
 
     def are_closed(series: Array, times: Array) -> Array:
         found = np.zeros(len(series), bool)
@@ -57,7 +58,7 @@ def rescheduled(events: Events, recent: Block, cycles: Array) -> Events:
     return events._replace(
         outliers=take(outliers, ~is_zero),
         pauses=take(pauses, ~np.array(is_scheduled, bool)),
-        closed=concatenate([events.closed, closed]),
+        closed=closed,
     )
 
 

@@ -105,7 +105,9 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
             if starts[k] > taken_until[i := owner[k]]:
                 stop = None if boxes.stop[k] < 0 else int(stops[k])
                 box = Shock(int(starts[k]), stop, boxes.size[k], boxes.variance[k], evidence[k])
-                box = _ended_if_ebbed(box, adjusted[places[k]], longest[i])
+                # A phase with no season yet, as one that has just opened, can still end a shock.
+                known = np.where(np.isnan(adjusted[places[k]]), left[i], adjusted[places[k]])
+                box = _ended_if_ebbed(box, known, longest[i])
                 taken_until[i] = (box.stop or box.start) + _MARGIN
                 yield from ((i, shock) for shock in _taken_out(box, left[i], longest[i]))
         if not (active := active[is_shown & (taken_until[owner] >= 0)]).size:
@@ -136,10 +138,21 @@ def _measured_again(
 def _less_season(z: Array, lag: int) -> Array:
     """Take out the usual season, as far as the changes bear it out: a weak one is mostly noise."""
     season = usual_season(z, lag)
+    if (rows := np.flatnonzero((np.isnan(season) > np.isnan(z)).any(axis=1))).size:
+        season[rows] = _as_last_seen(season[rows] + 0 * z[rows], lag)  # As after a long pause.
     swings, changes = (differenced(v + 0 * z + 0 * season, 1) for v in (season, z))
     left, swings = zero_filled(tamed(changes - swings)), zero_filled(swings)
     share = 1 + (left * swings).sum(axis=1) / (np.square(swings).sum(axis=1) + 1e-300)
     return z - share.clip(0, 1)[:, None] * season
+
+
+def _as_last_seen(values: Array, lag: int) -> Array:
+    """Fill each gap with the last value of its phase, if there is one."""
+    size, length = values.shape
+    cycles = np.pad(values, ((0, 0), (0, -length % lag))).reshape(size, -1, lag)
+    phases = cycles.swapaxes(1, 2).reshape(size * lag, -1)
+    filled = carried_forward(phases, np.full(len(phases), np.nan))
+    return filled.reshape(size, lag, -1).swapaxes(1, 2).reshape(size, -1)[:, :length]
 
 
 def _windows(lengths: Array) -> tuple[Array, Array, Array]:

@@ -30,7 +30,7 @@ def closed_in(X: Array, first_times: Array, cycles: Array) -> ClosedPhases:
     for i, x, times in _with_zeros(X, first_times):
         own = schedules(x, times, sorted(set(cycles[i]) - {0}))
         found += [ClosedPhases(*one_row(i, period, chances)) for period, chances in own]
-    return concatenate(found)
+    return concatenate(found).merged() if len(found) > 1 else found[0]
 
 
 def pauses_in(X: Array, first_times: Array) -> Pauses:

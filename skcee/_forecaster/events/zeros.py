@@ -11,6 +11,7 @@ import numpy as np
 from skcee._common import Array, choice_cost
 from skcee._forecaster.events.shocks import EVIDENCE
 
+DOUBT = 0.4  # The chance of the other reading, while an event is new.
 FADING = 0.7  # What each cycle leaves of the say that earlier ones have in a phase's chance.
 LEAST_CHANCE = 1e-6  # Marks a phase whose zeros are closures.
 _MOSTLY = 0.5  # Of a phase's values.
@@ -58,9 +59,9 @@ def phases_closed_for_a_time(x: Array, times: Array, period: float) -> Array | N
 
     So a schedule is found that began late, or has ended.
     """
-    lengths = np.diff(np.r_[0, _edges_of_runs(x == 0), len(x)])
-    # A whole cycle of zeros is a pause, and says nothing of any one phase.
-    is_read = (x != 0) | (lengths.repeat(lengths) < period)
+    sales = np.r_[times[0] - 1, times[x != 0], times[-1] + 1]
+    # A whole cycle with no sale is a pause, and says nothing of any one phase.
+    is_read = (x != 0) | (np.diff(sales)[np.cumsum(x != 0)] <= period)
     is_zero, times = x[is_read] == 0, times[is_read]
     phases, size = phases_of(times, period), round(period)
     order = np.argsort(phases, kind="stable")
@@ -69,9 +70,21 @@ def phases_closed_for_a_time(x: Array, times: Array, period: float) -> Array | N
     in_runs = np.bincount(np.insert(phases[order], breaks, 0)[starts], stops - starts, size)
     is_closed = in_runs >= _FEWEST_CYCLES
     n_zeros = is_zero[is_closed[phases]].sum()
-    if is_closed.mean() < _FEWEST_CLOSED or in_runs.sum() < _PURITY * n_zeros:
-        return None
-    return _chances(is_zero, times, period) * is_closed
+    if is_closed.mean() >= _FEWEST_CLOSED and in_runs.sum() >= _PURITY * n_zeros:
+        return _chances(is_zero, times, period) * is_closed
+    is_closing = _are_closing(is_zero, times, period)
+    return DOUBT * is_closing if is_closing.mean() >= _FEWEST_CLOSED else None
+
+
+def _are_closing(is_zero: Array, times: Array, period: float) -> Array:
+    """Tell which phases were 0 in the last two cycles, where zeros are otherwise rare."""
+    phases, size = phases_of(times, period), round(period)
+    is_last_two = times > times[-1] - 2 * period
+    is_closing = np.bincount(phases[is_last_two & is_zero], minlength=size) > 1
+    others = is_zero[~(is_last_two & is_closing[phases])]
+    habit = (others.sum() + 0.5) / (len(others) + 1)
+    # There is only one place to try, so half the usual evidence will do.
+    return is_closing & (-2 * np.log(size * habit**2) > EVIDENCE / 2)
 
 
 def _chances(is_zero: Array, times: Array, period: float) -> Array:
@@ -95,16 +108,11 @@ def schedules(x: Array, times: Array, periods: list[float]) -> Iterator[tuple[fl
         x, times = left_by(*best)
         unused.remove(best[0])
     for period in periods:
-        if (x == 0).sum() < _FEWEST_CYCLES or _FEWEST_CYCLES * period > len(x) or not x.any():
+        if (x == 0).sum() < 2 or _FEWEST_CYCLES * period > np.ptp(times) + 1 or not x.any():
             return
         if (chances := phases_closed_for_a_time(x, times, period)) is not None:
             yield period, chances
             x, times = left_by(period, chances)
-
-
-def _edges_of_runs(is_member: Array) -> Array:
-    """Return each run's start and its stop, by turns."""
-    return np.flatnonzero(np.diff(is_member, prepend=False, append=False))
 
 
 class Runs(NamedTuple):
@@ -119,7 +127,7 @@ def long_runs(is_member: Array) -> Runs:
 
     Long ones would hide each other, so each is held against the shorter ones alone.
     """
-    edges = _edges_of_runs(is_member)
+    edges = np.flatnonzero(np.diff(is_member, prepend=False, append=False))
     starts, stops = edges[::2], edges[1::2]
     order = np.argsort(stops - starts, kind="stable")
     lengths, n_others = (stops - starts)[order], np.arange(len(order))

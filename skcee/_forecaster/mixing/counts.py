@@ -20,6 +20,7 @@ from skcee._stacks import take
 _FEW_ZEROS, _MANY_ZEROS = 0.05, 0.15
 _RATES = 2.0 ** np.arange(-5, 9, 0.25)  # Over the series' mean.
 _LEAST_MEAN = 0.1  # Of the series' mean: no member's forecast is trusted to be nearer to zero.
+_LEAST_SPREAD = 0.2  # Of a sale's size, unless the members' own is less.
 
 
 class Counts(NamedTuple):
@@ -76,7 +77,9 @@ def _quantile(
     """Return a quantile, given as a normal score. ``variance`` is that at the mean ``level``."""
     mu = np.maximum(mu, 1e-9 * level[:, None])
     sale = -np.expm1(-counts.rate[:, None] * mu)
-    squared_spread = (variance / (mu * level[:, None]) + 1) * sale - 1
+    relative = variance / (mu * level[:, None])
+    # Where the members are sure of a sale, the chance of none must not use up their variance.
+    squared_spread = np.maximum((relative + 1) * sale - 1, np.minimum(relative, _LEAST_SPREAD**2))
     shape = 1 / np.clip(squared_spread, 1e-6, 1e3)
     place = np.clip(1 - ndtr(-score) / sale, 0, 1 - 1e-15)
     values = gammaincinv(shape, place) * mu / (sale * shape)

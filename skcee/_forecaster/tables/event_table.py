@@ -16,7 +16,7 @@ from skcee._forecaster.tables.catalog import Catalog
 from skcee._forecaster.tables.collection import Collection, Part
 from skcee._labels.names import Names
 from skcee._labels.timeline import comparable
-from skcee._stacks import groups_of, take
+from skcee._stacks import take
 
 
 class _Row(NamedTuple):
@@ -72,28 +72,32 @@ def revised_rows(
         return old
     some = model.take(changed)
     shocks = [row._replace(series=changed[row.series]) for row in _shocks(some.events)]
+    schedules = []
+    if some.events.closed.series.size:
+        recent = some.recent.in_time(some.origin.now + some.origin.lead)[0]
+        schedules = [
+            r._replace(series=changed[r.series]) for r in _closed_phases(some.events, recent)
+        ]
     found = [
         row._replace(start=row.start - lead[row.series], end=row.end - lead[row.series])
-        for row in (*shocks, *_new_schedules(old, some, changed))
-        if row.time >= since[row.series] or row.kind == "closed"
+        for row in (*(row for row in shocks if row.time >= since[row.series]), *schedules)
     ]
     standing = {(row.series, row.time) for row in shocks if row.time < since[row.series]}
     stands = np.array([key in standing for key in zip(old["series"], old["time"])], bool)
     is_judged = old["kind"].isin(["outlier", "shift"]) & old["series"].isin(changed)
     kept = old[~is_judged | stands]
     tables = [table for table in (kept, _table(found, catalog.later_labels)) if len(table)]
-    joined = pd.concat(tables or [kept]).sort_values(["series", "time"], kind="stable")
-    return joined.reset_index(drop=True)
+    joined = pd.concat(tables or [kept], ignore_index=True)
+    joined = _with_schedules_joined(joined) if schedules else joined
+    return joined.sort_values(["series", "time"], kind="stable", ignore_index=True)
 
 
-def _new_schedules(old: pd.DataFrame, model: Ensemble, series: Array) -> Iterator[_Row]:
-    """Yield the closed phases that are not listed yet. The model holds only these ``series``."""
-    closed, listed = model.events.closed, old.loc[old["kind"] == "closed", "series"]
-    for place, rows in groups_of(closed.series):
-        new = Events(closed=take(closed, rows[(listed == series[place]).sum() :]))
-        if new.closed.series.size:
-            recent = model.recent.in_time(model.origin.now + model.origin.lead)[0]
-            yield from (row._replace(series=series[place]) for row in _closed_phases(new, recent))
+def _with_schedules_joined(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the first row of each series' closed season, with the name and the end of its last."""
+    closed = table[table["kind"] == "closed"]
+    rows = closed.groupby(["series", closed["name"].str.split().str[-1]])
+    table.loc[closed.index, ["name", "end"]] = rows[["name", "end"]].transform("last")
+    return table.drop(closed.index[rows.cumcount() > 0])
 
 
 def _table(rows: list[_Row], label: Callable[[Array, Array], pd.Index]) -> pd.DataFrame:
