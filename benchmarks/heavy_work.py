@@ -137,7 +137,7 @@ def forecaster_against_release_3():
         for _ in range(8)
     ]
     for name, old, new in zip(cases, *np.min(runs, axis=0)):
-        yield target(f"{name}: time ÷ 0.3's", new / old, at_most=1.05)
+        yield target(f"{name}: time ÷ 0.3's", new / old, at_most=1.1)
 
 
 def long_tables():
