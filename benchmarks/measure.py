@@ -89,10 +89,10 @@ def figure(name, value):
 def data_folder():
     """Return the folder that the command line names for files that no package holds, or None."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("--data", type=Path, help="holds M4's Hourly-*.csv, and carparts.csv")
+    parser.add_argument("--data", type=Path, help="holds the files that docs/benchmarks.md names")
     folder = parser.parse_args().data
     if folder is None:
-        print("No --data folder was named, so M4 Hourly and the car parts are left out.\n")
+        print("No --data folder was named, so the cases that need its files are left out.\n")
     return folder
 
 

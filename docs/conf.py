@@ -21,7 +21,7 @@ nb_execution_mode = "off"  # The tests run them.
 autodoc_typehints, numpydoc_show_class_members = "none", False
 
 CONTENTS = {
-    "Guide": "forecasting many_series everyday_use spectra channels saved_models",
+    "Guide": "forecasting many_series everyday_use spectra modes channels saved_models",
     "Theory": "model choosing_zeros interpolation degrees mathematics",
     "Reference": "api benchmarks changelog architecture",
 }

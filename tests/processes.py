@@ -147,3 +147,13 @@ def welch_errors(x, density, gain=np.ones_like):
     """Return the same for Welch's method, with segments of 64 to 4,096 samples."""
     spectra = (signal.welch(x, nperseg=n) for n in 2 ** np.arange(6, 13) if n <= len(x))
     return [decibel_error(lambda f, own=own: np.interp(f, *own), density, gain) for own in spectra]
+
+
+def stepped(f):
+    """A density that no rational model has."""
+    return np.where(f < 0.2, 10.0, 1.0)
+
+
+def density_of(model):
+    """Return a filter's two-sided density as a function, by SciPy."""
+    return lambda f: model.noise_variance * _gain(model.numerator, model.denominator, f)

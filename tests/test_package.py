@@ -16,7 +16,7 @@ FLOORS = {
     "_common": 0,
     **dict.fromkeys(["_stacks", "_realization"], 1),
     **dict.fromkeys(["_signals", "_labels"], 2),
-    **dict.fromkeys(["_selection", "_storage"], 3),
+    **dict.fromkeys(["_selection", "_storage", "_uncertainty"], 3),
     "_base": 4,
     **dict.fromkeys(["_filter", "_forecaster", "_joint", "_bank", "_displays"], 5),
     "_backtest": 6,

@@ -184,3 +184,23 @@ def shared_volatility(n_samples=3000, memory=0.98, seed=0):
         [0.7 * np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(n_samples + 550)
     )
     return _resonant(rng.standard_normal((3, n_samples + 50)) * np.exp(swell[500:])).T
+
+
+def chain_of_masses(n_rows, seed, n_masses=5, damping=0.01, noise=0.1, fastest=0.35):
+    """Return the accelerations of a chain that hangs from a wall, shaken at every mass.
+
+    Also return each mode's undamped frequency, in cycles a sample, and its shape as a row.
+    ``noise`` is the sensors' share of each channel's standard deviation.
+    """
+    stiffness = 2 * np.eye(n_masses) - np.eye(n_masses, k=1) - np.eye(n_masses, k=-1)
+    stiffness[-1, -1] = 1
+    squares, shapes = np.linalg.eigh(stiffness)
+    frequencies = fastest * np.sqrt(squares / squares[-1])
+    rng, X = np.random.default_rng(seed), np.zeros((n_rows, n_masses))
+    for frequency, shape in zip(frequencies, shapes.T):
+        pole = np.exp(2 * np.pi * frequency * (-damping + 1j * np.sqrt(1 - damping**2)))
+        n_early = int(10 / (1 - abs(pole)))
+        force = rng.standard_normal(n_rows + n_early)
+        swing = lfilter([1, -2, 1], np.poly([pole, pole.conjugate()]).real, force)
+        X += np.outer(swing[n_early:], shape)
+    return X + noise * X.std(axis=0) * rng.standard_normal(X.shape), frequencies, shapes.T

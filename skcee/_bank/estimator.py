@@ -11,9 +11,9 @@ from skcee._bank.fitting import BandSpectra
 from skcee._bank.format import decode_spectra, encode_spectra
 from skcee._bank.training import check_band, check_bank, fit_spectra
 from skcee._base.estimator import SeriesEstimator, Trained, read_training
-from skcee._base.reports import joined_peaks
+from skcee._base.reports import joined_tables
 from skcee._common import Array, check_positive, public
-from skcee._realization.spectrum import band_angles, frequency_grid, peak_table
+from skcee._realization.spectrum import band_angles, frequency_grid, peak_columns
 
 
 @public
@@ -173,8 +173,8 @@ class FilterBankSpectrum(SeriesEstimator):
         """
         band, fs, spectra = self._model
         ends = band_angles(*band, fs)
-        tables = [peak_table(spectrum.reading.peaks(*ends), fs) for spectrum in spectra]
-        return joined_peaks(tables, self._fitted.labels.layout)
+        tables = [peak_columns(spectrum.reading.peaks(*ends), fs) for spectrum in spectra]
+        return joined_tables(tables, self._fitted.labels.layout)
 
     def band_power(self, low: float, high: float) -> Any:
         """Return the variance between two frequencies, integrated on the model itself.

@@ -17,14 +17,18 @@ def stacked(rows: list[Array], layout: Layout) -> Array:
     return np.array([row if len(row) == width else padded(row, width) for row in rows])
 
 
-def joined_peaks(tables: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
-    """Join each series' peaks into one table, the most powerful first."""
+def joined_tables(
+    tables: list[dict[str, Array]], layout: Layout, by: str = "power", ascending: bool = False
+) -> pd.DataFrame:
+    """Join each series' peaks or modes into one table, by default the most powerful first."""
+    joined = pd.DataFrame(
+        {name: np.concatenate([own[name] for own in tables]) for name in tables[0]}
+    )
     if layout.is_1d:
-        return tables[0]
+        return joined
     labels = layout.series_index(len(tables)).tolist()
-    joined = pd.DataFrame(np.vstack(tables), columns=tables[0].columns)
-    joined["series"] = [label for label, table in zip(labels, tables) for _ in range(len(table))]
-    return joined.sort_values("power", ascending=False, kind="stable", ignore_index=True)
+    joined["series"] = [label for label, own in zip(labels, tables) for _ in range(len(own[by]))]
+    return joined.sort_values(by, ascending=ascending, kind="stable", ignore_index=True)
 
 
 def announce_misses(diagnostics: Diagnostics, layout: Layout, max_order: int | None) -> None:

@@ -13,16 +13,25 @@ from skcee._labels.tables import read_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DEEPEST = 100.0  # How far under the model's least density the interval is drawn.
+
 
 @public
 class SpectrumDisplay(Display):
     """A model's spectral density, over the periodogram of the data.
+
+    For :class:`CovarianceExtensionFilter` it shades the 95% interval, and marks the peaks whose
+    p-value is under 0.05.
 
     Parameters
     ----------
     frequencies, density : ndarray
     periodogram : tuple of two ndarrays, optional
         Its frequencies and its density.
+    interval : tuple of two ndarrays, optional
+        The lower and the upper bound, at ``frequencies``.
+    peaks : ndarray, optional
+        The frequencies to mark.
 
     Attributes
     ----------
@@ -38,9 +47,16 @@ class SpectrumDisplay(Display):
     """
 
     def __init__(
-        self, frequencies: Array, density: Array, periodogram: tuple[Array, Array] | None = None
+        self,
+        frequencies: Array,
+        density: Array,
+        periodogram: tuple[Array, Array] | None = None,
+        *,
+        interval: tuple[Array, Array] | None = None,
+        peaks: Array | None = None,
     ) -> None:
         self.frequencies, self.density, self.periodogram = frequencies, density, periodogram
+        self.interval, self.peaks = interval, peaks
 
     @classmethod
     def from_estimator(
@@ -90,7 +106,11 @@ class SpectrumDisplay(Display):
             power = power.mean(axis=0) / share
             is_shown = (frequencies > grid[0]) & (frequencies <= grid[-1] * (1 + 1e-12))
             periodogram = frequencies[is_shown], power[is_shown]
-        return cls(grid, density, periodogram).plot(ax, **kwargs)
+        if not hasattr(estimator, "_spectrum_errors"):
+            return cls(grid, density, periodogram).plot(ax, **kwargs)
+        lower, upper, peaks = estimator._spectrum_errors(position, grid, fs)
+        display = cls(grid, density, periodogram, interval=(lower, upper), peaks=peaks)
+        return display.plot(ax, **kwargs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> Self:
         """Draw on ``ax`` or a new figure; ``kwargs`` style the model's curve."""
@@ -100,5 +120,22 @@ class SpectrumDisplay(Display):
         (self.line_,) = ax.plot(self.frequencies, self.density, **{"label": "model", **kwargs})
         ax.set(xlabel="frequency", ylabel="power spectral density", yscale="log")
         ax.margins(x=0)
+        colour = self.line_.get_color()
+        if self.interval is not None:
+            # A lower bound near 0 must not stretch the logarithmic axis.
+            lower = np.maximum(self.interval[0], self.density.min() / _DEEPEST)
+            ax.fill_between(
+                self.frequencies,
+                lower,
+                self.interval[1],
+                color=colour,
+                alpha=0.3,
+                linewidth=0,
+                zorder=2,
+                label="95% interval",
+            )
+        if self.peaks is not None and len(self.peaks):
+            heights = np.interp(self.peaks, self.frequencies, self.density)
+            ax.scatter(self.peaks, heights, color="C3", marker="v", zorder=3, label="real peaks")
         ax.legend()
         return self

@@ -2,26 +2,31 @@
 
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skcee._base.estimator import Trained, read_training
+from skcee._base.estimator import Trained, normal_quantile, read_training
 from skcee._base.parameters import check_workers, specification
-from skcee._base.reports import joined_peaks, stacked
+from skcee._base.reports import joined_tables, stacked
 from skcee._base.stationary import StationaryEstimator
 from skcee._common import Array, check_positive, check_size, public
 from skcee._filter.format import decode_panel, encode_panel
 from skcee._filter.reports import (
+    error_bars,
     fitted_attributes,
     search_table,
     summary_table,
 )
 from skcee._filter.training import fit_table
 from skcee._realization.filter import ShapingFilter
-from skcee._realization.spectrum import drawing_grid, peak_table
+from skcee._realization.spectrum import band_angles, drawing_grid
 from skcee._selection.results import Panel
 from skcee._storage.checks import typed
+from skcee._uncertainty.density import ErrorBars
+from skcee._uncertainty.modes import mode_columns, modes_of_series
+from skcee._uncertainty.peaks import LEVEL, tested_peaks
 
 
 @public
@@ -209,6 +214,53 @@ class CovarianceExtensionFilter(StationaryEstimator):
         ]
         return spectra[0][0], self._stacked([density for _, density in spectra])
 
+    def spectral_interval(
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        coverage: float = 0.95,
+        fs: float = 1.0,
+        n_points: int = 513,
+        onesided: bool = True,
+    ) -> tuple[Array, Array, Array]:
+        """Return bounds on the true density, at each frequency on its own.
+
+        They allow for the choice of the model as well as its parameters, and for gaps, bursts and
+        trials of unequal gain. They cannot hold a line or a notch that the model has not seen.
+
+        Parameters
+        ----------
+        frequencies, fs, n_points, onesided
+            As in :meth:`spectral_density`.
+        coverage : float, default=0.95
+
+        Returns
+        -------
+        frequencies : ndarray of shape (n_frequencies,)
+        lower, upper : ndarray of shape (n_frequencies,) or (n_series, n_frequencies)
+            ``lower`` is 0 where the model shows only its noise floor.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> model = CovarianceExtensionFilter().fit(load_sunspots())
+        >>> _, lower, upper = model.spectral_interval([1 / 10.6, 1 / 20])
+        >>> bool(lower[0] > upper[1])
+        True
+        """
+        score = normal_quantile(coverage)
+        grid, density = self.spectral_density(
+            frequencies, fs=fs, n_points=n_points, onesided=onesided
+        )
+        angles, unit = 2 * np.pi * (grid / fs), (2 if onesided else 1) / fs
+        bounds = [
+            bars.density_bounds(angles, own / unit, score)
+            for bars, own in zip(self._error_bars, np.atleast_2d(density))
+        ]
+        lower, upper = (unit * self._stacked(list(side)) for side in zip(*bounds))
+        return grid, lower, upper
+
     def spectral_peaks(self, *, fs: float = 1.0) -> pd.DataFrame:
         """Return the peaks of the spectrum, found on the model itself and not on a grid.
 
@@ -221,7 +273,9 @@ class CovarianceExtensionFilter(StationaryEstimator):
         -------
         DataFrame
             As in :meth:`ShapingFilter.spectral_peaks`, the most powerful first. Peaks closer than
-            one cycle in the record's length count as one. 2-D ``X`` adds the column ``series``.
+            one cycle in the record's length count as one. ``frequency_std`` is a standard error,
+            and ``pvalue`` the chance that noise alone makes such a peak anywhere in the spectrum.
+            2-D ``X`` adds the column ``series``.
 
         Examples
         --------
@@ -230,13 +284,42 @@ class CovarianceExtensionFilter(StationaryEstimator):
         >>> peaks = CovarianceExtensionFilter().fit(load_sunspots()).spectral_peaks()
         >>> print(peaks["period"][0].round(1))
         10.6
+        >>> peaks.query("pvalue < 0.05")["period"].round().tolist()
+        [11.0, inf]
         """
-        counts, fs = self._fitted.model.diagnostics.n_observed, check_positive(fs, "fs")
-        tables = [
-            peak_table(model._spectrum.peaks().resolved_by(count), fs)
-            for model, count in zip(self._filters, counts)
-        ]
-        return joined_peaks(tables, self._fitted.labels.layout)
+        tables = [tested_peaks(bars, check_positive(fs, "fs")) for bars in self._error_bars]
+        return joined_tables(tables, self._fitted.labels.layout)
+
+    def modes(self, *, fs: float = 1.0) -> pd.DataFrame:
+        """Return the resonances that the data support, with their standard errors.
+
+        A mode is a pair of poles that makes a real peak of its own.
+
+        Parameters
+        ----------
+        fs : float, default=1.0
+            The sampling frequency.
+
+        Returns
+        -------
+        DataFrame
+            A row a mode, the slowest first: its undamped ``frequency``, its ``damping`` ratio,
+            ``frequency_std``, ``damping_std``, and its ``share`` of the variance. 2-D ``X`` adds
+            the column ``series``.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> modes = CovarianceExtensionFilter().fit(load_sunspots()).modes()
+        >>> modes[["frequency", "damping"]].round(2)
+           frequency  damping
+        0       0.09     0.04
+        """
+        fs = check_positive(fs, "fs")
+        found = (modes_of_series(bars.model, bars.diagnostics) for bars in self._error_bars)
+        tables = [mode_columns(modes, fs) for modes in found]
+        return joined_tables(tables, self._fitted.labels.layout, "frequency", ascending=True)
 
     def band_power(self, low: float, high: float, *, fs: float = 1.0) -> Any:
         """Return the variance between two frequencies, integrated on the model itself.
@@ -263,6 +346,36 @@ class CovarianceExtensionFilter(StationaryEstimator):
         """
         powers = [model.band_power(low, high, fs=fs) for model in self._filters]
         return self._fitted.labels.layout.one_each(powers)
+
+    def band_power_interval(
+        self, low: float, high: float, *, coverage: float = 0.95, fs: float = 1.0
+    ) -> tuple[Any, Any]:
+        """Return bounds on the true variance between two frequencies.
+
+        Parameters
+        ----------
+        low, high, fs
+            As in :meth:`band_power`.
+        coverage : float, default=0.95
+
+        Returns
+        -------
+        lower, upper : float, or one value a series
+            Each is a Series if ``X`` was a DataFrame.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import CovarianceExtensionFilter
+        >>> x = np.random.default_rng(0).standard_normal(10_000)
+        >>> lower, upper = CovarianceExtensionFilter().fit(x).band_power_interval(0, 0.5)
+        >>> round(lower, 2), round(upper, 2)
+        (0.97, 1.02)
+        """
+        band, score = band_angles(low, high, fs), normal_quantile(coverage)
+        lower, upper = zip(*(bars.band_bounds(*band, score) for bars in self._error_bars))
+        layout = self._fitted.labels.layout
+        return layout.one_each(list(lower)), layout.one_each(list(upper))
 
     def summary(self) -> pd.DataFrame:
         """Describe each series' model, and how it did on the training data.
@@ -293,6 +406,10 @@ class CovarianceExtensionFilter(StationaryEstimator):
         check_is_fitted(self)
         return self.filters_
 
+    @property
+    def _error_bars(self) -> list[ErrorBars]:
+        return [error_bars(self._fitted.model, *pair) for pair in enumerate(self._filters)]
+
     def _roots(self, column: int) -> tuple[Array, Array]:
         return self.filters_[column].poles, self.filters_[column].zeros
 
@@ -300,6 +417,18 @@ class CovarianceExtensionFilter(StationaryEstimator):
         model, fs = self.filters_[column], 1.0 if fs is None else fs
         grid = drawing_grid(model.poles, fs)
         return grid, model.spectral_density(grid, fs=fs)[1], fs
+
+    def _spectrum_errors(self, column: int, grid: Array, fs: float) -> tuple[Array, Array, Array]:
+        """Return one series' 95% bounds on a grid, and the frequencies of its real peaks."""
+        bars = error_bars(self._fitted.model, column, self.filters_[column])
+        angles, peaks = 2 * np.pi * (grid / fs), tested_peaks(bars, fs)
+        density = bars.model._spectrum.density(angles)
+        lower, upper = bars.density_bounds(angles, density, normal_quantile(0.95))
+        return (
+            2 / fs * lower,
+            2 / fs * upper,
+            peaks["frequency"][peaks["pvalue"] < LEVEL],
+        )
 
     def _stacked(self, rows: list[Array]) -> Array:
         return stacked(rows, self._fitted.labels.layout)

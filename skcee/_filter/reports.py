@@ -8,11 +8,12 @@ import pandas as pd
 from skcee._common import Array
 from skcee._labels.tables import Layout
 from skcee._realization.extension import MATCH_TOLERANCE
-from skcee._realization.filter import trusted_filter
+from skcee._realization.filter import ShapingFilter, trusted_filter
 from skcee._realization.polynomials import degrees, padded, root_stack, roots
 from skcee._selection.results import Fits, Panel
 from skcee._signals.recursions import divide, multiply
-from skcee._stacks import groups_of
+from skcee._stacks import groups_of, take
+from skcee._uncertainty.density import ErrorBars
 
 
 def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
@@ -36,6 +37,18 @@ def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
         ],
         "n_features_in_": len(orders),
     }
+
+
+def error_bars(panel: Panel, row: int, model: ShapingFilter) -> ErrorBars:
+    """Return those of one series, whose filter is ``model``."""
+    fits = panel.fits
+    return ErrorBars(
+        model=model,
+        n_parameters=int(fits.n_parameters[row]),
+        is_reduced=bool(fits.departure[row] > 0),
+        noise_floor=float(fits.estimates.noise_floor[row] * fits.estimates.variance[row]),
+        diagnostics=take(panel.diagnostics, row),
+    )
 
 
 def summary_table(panel: Panel, layout: Layout) -> pd.DataFrame:

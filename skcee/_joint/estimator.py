@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skcee._base.estimator import Trained, read_training
 from skcee._base.parameters import specification
-from skcee._base.reports import joined_peaks
+from skcee._base.reports import joined_tables
 from skcee._base.stationary import StationaryEstimator
 from skcee._common import Array, check_positive, check_size, public, warn
 from skcee._joint import direction
@@ -23,7 +23,8 @@ from skcee._joint.reports import (
 from skcee._joint.training import fit_channels
 from skcee._realization.matrix.filter import VectorShapingFilter
 from skcee._realization.matrix.moments import cholesky_pair
-from skcee._realization.spectrum import band_angles, drawing_grid, frequency_grid, peak_table
+from skcee._realization.spectrum import band_angles, drawing_grid, frequency_grid, peak_columns
+from skcee._uncertainty.modes import mode_columns, modes_of_channels
 
 
 @public
@@ -358,7 +359,8 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         Returns
         -------
         DataFrame
-            As in :meth:`CovarianceExtensionFilter.spectral_peaks`.
+            As in :meth:`CovarianceExtensionFilter.spectral_peaks`, without ``frequency_std`` and
+            ``pvalue``. :meth:`modes` has the resonances that are real.
 
         Examples
         --------
@@ -372,10 +374,43 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         """
         model, fs = self._filter, check_positive(fs, "fs")
         tables = [
-            peak_table(model._channel_spectrum(i).peaks().resolved_by(count), fs)
+            peak_columns(model._channel_spectrum(i).peaks().resolved_by(count), fs)
             for i, count in enumerate(self._fitted.model.diagnostics.n_observed)
         ]
-        return joined_peaks(tables, self._fitted.labels.layout)
+        return joined_tables(tables, self._fitted.labels.layout)
+
+    def modes(self, *, fs: float = 1.0) -> pd.DataFrame:
+        """Return the resonances that the data support, with their standard errors and shapes.
+
+        A mode is a pair of poles that makes a real peak of its own in some mix of the channels.
+
+        Parameters
+        ----------
+        fs : float, default=1.0
+            The sampling frequency.
+
+        Returns
+        -------
+        DataFrame
+            A row a mode, the slowest first: its undamped ``frequency``, its ``damping`` ratio,
+            ``frequency_std``, ``damping_std``, its ``share`` of the channels' summed variance, and
+            its ``shape``: a complex array with an entry a channel, the largest being 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scipy.signal import lfilter
+        >>> from skcee import VectorCovarianceExtensionFilter
+        >>> force, *noise = np.random.default_rng(0).standard_normal((3, 5000))
+        >>> swing = lfilter([1], [1, -1.6, 0.98], force)
+        >>> X = np.transpose([swing, -0.5 * swing] + np.array(noise))
+        >>> (mode,) = VectorCovarianceExtensionFilter().fit(X).modes().itertuples()
+        >>> round(mode.frequency, 2), mode.shape.real.round(1)
+        (0.1, array([ 1. , -0.5]))
+        """
+        modes = modes_of_channels(self._filter, self._fitted.model.diagnostics)
+        table = pd.DataFrame(mode_columns(modes, check_positive(fs, "fs")))
+        return table.assign(shape=pd.Series([mode.shape for mode in modes], dtype=object))
 
     def band_power(self, low: float, high: float, *, fs: float = 1.0) -> Any:
         """Return each channel's variance between two frequencies, integrated on the model itself.

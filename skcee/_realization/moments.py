@@ -12,6 +12,7 @@ from skcee._realization.polynomials import (
     apply,
     contracted,
     convolution_matrix,
+    evaluate,
     hankel,
     padded,
     roots,
@@ -128,7 +129,7 @@ def state_covariance(sigma: Array, a: Array, b: Array) -> Array:
 def modulus_on_circle(p: Array, angles: Array) -> Array:
     """Return |p| at these angles, in 80 digits wherever crowded roots leave a double too few."""
     delay = np.exp(-1j * angles)
-    modulus = np.abs(np.polynomial.polynomial.polyval(delay, p))
+    modulus = np.abs(evaluate(p, delay))
     lost = np.flatnonzero(modulus < _LEAST_MODULUS * np.abs(p).sum())
     if lost.size:
         with decimal.localcontext(decimal.Context(prec=_DIGITS)):

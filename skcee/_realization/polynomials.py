@@ -14,6 +14,7 @@ from skcee._common import Array
 # Matrices of this side go to SciPy alone: it can reuse a factorisation, and its BLAS threads and
 # NumPy's stall each other when they take turns.
 LARGE = 100
+_POINTS_AT_ONCE = 2048  # Keeps their powers in the cache.
 _SMALL = 13  # Below this order, one product with a table is quicker than padding and slicing.
 
 
@@ -29,6 +30,22 @@ def windows(p: Array, width: int) -> Array:
     # sliding_window_view costs ten times as much, which the Newton loop would feel.
     shape = (*p.shape[:-1], p.shape[-1] - width + 1, width)
     return np.ndarray(shape, p.dtype, p, 0, (*p.strides[:-1], p.itemsize, p.itemsize))
+
+
+def evaluate(p: Array, points: Array) -> Array:
+    """Return Σ pₖ wᵏ at each w of ``points``, which lie on the unit circle or near it."""
+    if len(p) < LARGE:
+        return np.polynomial.polynomial.polyval(points, p)
+    # Horner's rule on blocks of √n terms, each of which one matrix product sums.
+    size, flat = int(np.sqrt(len(p))), points.ravel().astype(complex)
+    blocks, values = padded(p, -(-len(p) // size) * size).reshape(-1, size), np.empty_like(flat)
+    for part in (slice(i, i + _POINTS_AT_ONCE) for i in range(0, len(flat), _POINTS_AT_ONCE)):
+        powers = np.ones((size + 1, len(flat[part])), complex)
+        for k in range(size):
+            np.multiply(powers[k], flat[part], out=powers[k + 1])
+        sums = (blocks @ powers[:size].view(float)).view(complex)
+        values[part] = np.polynomial.polynomial.polyval(powers[size], sums, tensor=False)
+    return values.reshape(points.shape)
 
 
 def hankel(p: Array) -> Array:

@@ -75,6 +75,12 @@ class Spectrum:
         return np.r_[-half[:0:-1], half]
 
     @cached_property
+    def samples(self) -> tuple[Array, Array]:
+        """Angles from 0 to π that trace every feature of Φ, and Φ there."""
+        angles = subdivided(self.mesh[self.mesh >= 0])
+        return angles, self.density(angles)
+
+    @cached_property
     def _cell_factors(self) -> Array:
         is_narrow = np.diff(self.mesh) < _UNRESOLVED_WIDTH
         if self.variance is None or not is_narrow.any():
@@ -137,8 +143,7 @@ class Spectrum:
 
     def peaks(self, low: float = 0.0, high: float = np.pi) -> Peaks:
         """Find the local maxima of Φ between two angles, and what each holds above its floor."""
-        angles = subdivided(self.mesh[self.mesh >= 0])
-        values = self.density(angles)
+        angles, values = self.samples
         # Φ is even about 0 and π, so mirrored copies show the peaks at the ends.
         logs = np.log(np.maximum(values, np.finfo(float).tiny))
         mirrored = np.r_[logs[:0:-1], logs, logs[-2::-1]]
@@ -147,20 +152,30 @@ class Spectrum:
         bounds = [0, *tops, len(logs) - 1]
         valleys = [i + int(values[i : j + 1].argmin()) for i, j in pairwise(bounds)]
 
-        found = []
-        for top, centre, left, right in zip(
-            tops, self._summits(angles, tops), valleys, valleys[1:]
-        ):
-            if low <= centre <= high:
-                width = _half_height(angles, values, top, right) - _half_height(
-                    angles, values, top, left
-                )
-                reach = _LINE_WIDTHS * width
-                ends = np.clip([centre - reach, centre + reach], angles[left], angles[right])
-                floor = self.density(ends).min() * (ends[1] - ends[0]) / np.pi
-                found.append((centre, width, max(self.power(*ends) - floor, 0)))
-        table = np.array(found).reshape(-1, 3)
-        return Peaks(*table[np.argsort(-table[:, 2], kind="stable")].T)
+        centres = self._summits(angles, tops)
+        is_kept = (centres >= low) & (centres <= high)
+        tops, centres = tops[is_kept], centres[is_kept]
+        left, right = (np.array(own, int)[is_kept] for own in (valleys[:-1], valleys[1:]))
+        if not tops.size:
+            return Peaks(*np.zeros((3, 0)))
+        rises, falls = (
+            np.array([_half_height(angles, values, *pair) for pair in zip(tops, side)])
+            for side in (left, right)
+        )
+        reach = _LINE_WIDTHS * (falls - rises)
+        starts, stops = np.clip([centres - reach, centres + reach], angles[left], angles[right])
+        floors = np.minimum(self.density(starts), self.density(stops)) * (stops - starts)
+        power = (self._between(starts, stops) - floors).clip(0) / np.pi
+        return Peaks(
+            *np.array([centres, falls - rises, power])[:, np.argsort(-power, kind="stable")]
+        )
+
+    def _between(self, starts: Array, stops: Array) -> Array:
+        """Integrate Φ over bands that are in order, and do not overlap."""
+        edges, is_open, areas = np.union1d(starts, stops), starts < stops, np.zeros(len(starts))
+        if is_open.any():
+            areas[is_open] = self.integrals(edges, np.isin(edges[:-1], starts[is_open]))
+        return areas
 
     def _summits(self, angles: Array, tops: Array) -> Array:
         """Close in on each maximum from the samples beside it."""
@@ -221,10 +236,13 @@ def band_angles(low: Any, high: Any, fs: float) -> tuple[float, float]:
 
 def peak_table(peaks: Peaks, fs: float) -> pd.DataFrame:
     """Return peaks as a DataFrame in the units of ``fs``."""
+    return pd.DataFrame(peak_columns(peaks, fs))
+
+
+def peak_columns(peaks: Peaks, fs: float) -> dict[str, Array]:
+    """Return the columns of that table."""
     frequency = peaks.angle / (2 * np.pi) * fs
     with np.errstate(divide="ignore"):
         period = 1 / frequency
     bandwidth = peaks.width / (2 * np.pi) * fs
-    return pd.DataFrame(
-        {"frequency": frequency, "period": period, "bandwidth": bandwidth, "power": peaks.power}
-    )
+    return {"frequency": frequency, "period": period, "bandwidth": bandwidth, "power": peaks.power}

@@ -11,6 +11,8 @@ from skcee._signals.predictor import Pass
 from skcee._signals.trials import end_to_end
 
 _FREE_LAGS = 20  # Beyond the parameters: the usual number of degrees of freedom.
+_BLOCK_RATIOS = (4, 8, 8, 8)
+MEMORIES = np.cumprod(_BLOCK_RATIOS)  # In samples: the lengths of the blocks.
 
 
 class Diagnostics(NamedTuple):
@@ -19,6 +21,11 @@ class Diagnostics(NamedTuple):
     ``spectrum_miss`` is in dB, and 0 unless plain. ``is_cut_short`` marks one that the search for
     an order could not mend. ``is_noiseless`` marks a series whose noise floor is all the noise that
     it has; a band of noise under a floor is an ordinary record.
+
+    The last three say what the samples are worth. ``pair_share`` is the share of their near
+    neighbours that were observed too. ``unevenness`` is the factor by which bursts and loud trials
+    widen the variance of a feature with each of the ``MEMORIES``: a sharp peak averages over short
+    bursts. ``kurtosis`` is that of the innovations.
     """
 
     n_observed: Array
@@ -29,6 +36,9 @@ class Diagnostics(NamedTuple):
     spectrum_miss: Array
     is_cut_short: Array
     is_noiseless: Array
+    pair_share: Array
+    unevenness: Array
+    kurtosis: Array
 
     @classmethod
     def of(cls, found: Pass, n_parameters: Array) -> "Diagnostics":
@@ -39,11 +49,37 @@ class Diagnostics(NamedTuple):
             log_likelihood = log_likelihood.sum(axis=0)
         counts, zeros = white.shape[1] - np.isnan(white).sum(axis=1), np.zeros(len(white))
         test = ljung_box(white, n_parameters)
-        return cls(counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0)
+        return cls(
+            counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0, *_worth(white, counts)
+        )
+
+    def unevenness_at(self, memory: Array | float) -> Array:
+        """Interpolate it, for one series or as the mean of several."""
+        logs = np.log(self.unevenness).reshape(-1, len(MEMORIES)).mean(axis=0)
+        return np.exp(np.interp(np.log(np.maximum(memory, 1)), np.log(MEMORIES), logs))
+
+    def n_paired(self, memory: Array | float) -> Array:
+        """Return the length of a whole, even record of white noise that is worth as much."""
+        return np.mean(self.n_observed * self.pair_share) / self.unevenness_at(memory)
 
     def columns(self) -> dict[str, Array]:
         """Return those that a summary shows."""
-        return dict(zip(self._fields[:-2], self))
+        return dict(zip(self._fields[: self._fields.index("is_cut_short")], self))
+
+
+def _worth(white: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """Return ``pair_share``, ``unevenness`` and ``kurtosis``, from pairs of samples in a block."""
+    is_seen, counts = ~np.isnan(white), counts.clip(1)
+    sums = np.array([np.where(is_seen, white, 0) ** 2, is_seen])
+    sums[0] /= sums[0].sum(axis=1, keepdims=True) / counts[:, None] + 1e-300
+    alone, unevenness, near_pairs = np.einsum("kbt,kbt->kb", sums, sums), [], []
+    for ratio in _BLOCK_RATIOS:
+        sums = np.add.reduceat(sums, np.arange(0, sums.shape[2], ratio), axis=2)
+        products, pairs = np.einsum("kbt,kbt->kb", sums, sums) - alone
+        unevenness.append(products / pairs.clip(1))
+        near_pairs.append(pairs)
+    share = near_pairs[0].clip(1) / (counts * (MEMORIES[0] - 1))
+    return share, np.transpose(unevenness).clip(1), alone[0] / counts
 
 
 def autocorrelations(innovations: Array, last_lag: int) -> tuple[Array, Array]:

@@ -31,7 +31,20 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         fitted = _from_version_4(fitted, name)
     if fitted is not None and state["version"] < 6 and name == "CovarianceExtensionForecaster":
         fitted = fitted | _forecaster_from_version_5(fitted)
+    if fitted is not None and state["version"] < 7:
+        fitted = _from_version_6(fitted, name)
     return {**state, "fitted": fitted}
+
+
+def _from_version_6(fitted: dict[str, Any], name: str) -> dict[str, Any]:
+    """It did not say what its samples were worth, so they count as Gaussian, even and unbroken."""
+    worth = [1.0, [1.0] * 4, 3.0]
+    if name == "CovarianceExtensionFilter":
+        series = [{**s, "diagnostics": [*s["diagnostics"], *worth]} for s in fitted["series"]]
+        return {**fitted, "series": series}
+    if name == "VectorCovarianceExtensionFilter":
+        return {**fitted, "diagnostics": [[*own, *worth] for own in fitted["diagnostics"]]}
+    return fitted
 
 
 def _forecaster_from_version_5(fitted: dict[str, Any]) -> dict[str, Any]:

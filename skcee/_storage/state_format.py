@@ -6,7 +6,7 @@ import numpy as np
 
 from skcee._signals.kalman import State
 from skcee._signals.predictor import Group, Predictor
-from skcee._signals.whiteness import Diagnostics
+from skcee._signals.whiteness import MEMORIES, Diagnostics
 from skcee._storage.checks import covariance, covariance_data, finite
 from skcee._storage.codec import decode, encode
 
@@ -35,11 +35,21 @@ def with_origins(groups: list[Group], items: list[dict[str, Any]]) -> Predictor:
 
 def encode_diagnostics(diagnostics: Diagnostics, series: int) -> Any:
     """Return one series' diagnostics as a list."""
-    return encode([field[series] for field in diagnostics], strict=True)
+    return encode([field[series].tolist() for field in diagnostics], strict=True)
 
 
 def decode_diagnostics(items: list[Any]) -> Diagnostics:
     """Undo :func:`encode_diagnostics` for every series."""
-    columns = zip(*map(decode, items), strict=True)
-    kinds = zip(columns, (int, float, int, float, float, float, bool, bool), strict=True)
-    return Diagnostics(*(np.array([kind(v) for v in column], kind) for column, kind in kinds))
+    *tests, pair_share, unevenness, kurtosis = zip(*map(decode, items), strict=True)
+    kinds = zip(tests, (int, float, int, float, float, float, bool, bool), strict=True)
+    found = Diagnostics._make(
+        [
+            *(np.array([kind(v) for v in column], kind) for column, kind in kinds),
+            finite(list(pair_share), (len(items),), "pair_share"),
+            finite(list(unevenness), (len(items), len(MEMORIES)), "unevenness"),
+            finite(list(kurtosis), (len(items),), "kurtosis"),
+        ]
+    )
+    if ((found.pair_share <= 0) | (found.pair_share > 1)).any() or (found.unevenness < 1).any():
+        raise ValueError("a series has no valid pair_share or unevenness")
+    return found

@@ -80,3 +80,17 @@ def test_matplotlib_is_needed_only_to_plot(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"needs matplotlib.*skcee\[plot\]"):
         PoleZeroDisplay.from_estimator(MODEL)
+
+
+def test_the_interval_is_shaded_and_the_real_peaks_are_marked():
+    display = SpectrumDisplay.from_estimator(MODEL, fs=100, column="notch22")
+    _, lower, upper = MODEL.spectral_interval(display.frequencies, fs=100)
+    row = list(FRAME).index("notch22")
+    assert_allclose(display.interval, [lower[row], upper[row]])
+    real = MODEL.spectral_peaks(fs=100).query("series == 'notch22' and pvalue < 0.05")
+    shade, marks = display.ax_.collections
+    assert shade.get_paths()[0].vertices[:, 1].max() == pytest.approx(upper[row].max())
+    assert len(real) > 0
+    assert_allclose(marks.get_offsets()[:, 0], real["frequency"])
+    heights = MODEL.spectral_density(real["frequency"], fs=100)[1][row]
+    assert_allclose(marks.get_offsets()[:, 1], heights, rtol=0.01)

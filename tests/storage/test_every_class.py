@@ -44,6 +44,7 @@ def test_a_round_trip_is_exact(name, tmp_path):
             (4, FIRST_TEN),
             (5, FIRST_ELEVEN),
             (6, MAKERS),
+            (7, MAKERS),
         )
         for name in names
     ],

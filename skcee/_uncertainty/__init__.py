@@ -1,0 +1,1 @@
+"""How sure a fitted model is: of its spectrum, its peaks and its modes."""

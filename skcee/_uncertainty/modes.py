@@ -1,0 +1,205 @@
+"""The resonances of a model that its data support, with their errors.
+
+Near a pole λ the filter is R / (1 − λ z⁻¹), where R has rank one and its columns are the mode's
+shape u. The best mix of the channels for that shape has the spectrum 1 / (u* Φ⁻¹ u), which for one
+series is Φ itself. A pole is a mode if that spectrum has a real peak there, and if the pole's own
+term is most of u* Φ u. The many poles with which a model draws a floor fail one or the other.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+from scipy.signal import argrelmax
+
+from skcee._common import Array
+from skcee._realization.filter import ShapingFilter
+from skcee._realization.matrix.filter import VectorShapingFilter
+from skcee._realization.matrix.polynomials import trimmed
+from skcee._realization.polynomials import evaluate
+from skcee._signals.whiteness import Diagnostics
+from skcee._uncertainty.peaks import Trace
+
+_LEVEL = 0.01  # A false mode misleads more than a false peak, and true ones pass by far.
+_OWN_PEAK = 2.0  # The most by which a mode's own term and the spectrum differ at its top.
+_MOST_DECAY = 0.45  # Over the angle: a damping of 0.41. More hardly makes a peak.
+_BESIDE = 1e-2  # Of a pole's decay: the distance from it at which its residue is read.
+_REACH, _N_POINTS = 40, 81  # Of the spectrum around a pole, in half widths.
+_CHOICE = 1.2  # On the errors, for the choice of the model. Set on simulated structures.
+_SAME_SHAPE = 0.95  # The cosine between two shapes.
+_LARGEST_EXPONENT = 300.0
+
+
+class Mode(NamedTuple):
+    """A pole above the real axis, and the standard ``error`` of each part of its logarithm."""
+
+    pole: complex
+    error: float
+    share: float
+    shape: Array
+
+
+def mode_columns(modes: list[Mode], fs: float) -> dict[str, Array]:
+    """Return all but the shapes, in the units of ``fs``."""
+    rates = np.log(np.array([mode.pole for mode in modes], complex))
+    errors, undamped = np.array([mode.error for mode in modes]), np.abs(rates)
+    return {
+        "frequency": undamped / (2 * np.pi) * fs,
+        "damping": -rates.real / undamped,
+        "frequency_std": errors / (2 * np.pi) * fs,
+        "damping_std": errors * rates.imag / undamped**2,
+        "share": np.array([mode.share for mode in modes]),
+    }
+
+
+def modes_of_series(model: ShapingFilter, diagnostics: Diagnostics) -> list[Mode]:
+    """Return the modes of one series, the slowest first."""
+    angles, density = model._spectrum.samples
+    poles = _poles_under(model.denominator, angles[argrelmax(density)[0]])
+    S, A = (p[:, None, None] for p in (model.numerator, model.denominator))
+    transfer = _Transfer(S, A, np.sqrt([[model.noise_variance]]), model.covariances(0))
+    return _supported(transfer, poles, diagnostics)
+
+
+def modes_of_channels(model: VectorShapingFilter, diagnostics: Diagnostics) -> list[Mode]:
+    """Return the modes of joint channels, the slowest first."""
+    (S, A, _), root, _ = model._whitened
+    transfer = _Transfer(S, A, root, model._lags[0].diagonal())
+    return _supported(transfer, model.poles, diagnostics)
+
+
+def _poles_under(a: Array, angles: Array) -> Array:
+    """Find the pole under each peak by Newton's method: all the roots would take far longer."""
+    if not angles.size:
+        return np.zeros(0, complex)
+    slope, starts = a[1:] * np.arange(1, len(a)), np.exp(-1j * np.r_[angles, angles[0]])
+    # SciPy's method for arrays needs two starts, and warns of any that find no root.
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            found = optimize.newton(
+                lambda w: evaluate(a, w),
+                starts,
+                lambda w: evaluate(slope, w),
+                tol=1e-10,
+                maxiter=20,
+                full_output=True,
+            )
+        except RuntimeError:  # None did.
+            return np.zeros(0, complex)
+    return 1 / found.root[found.converged & (np.abs(found.root) > 1)]
+
+
+class _Transfer:
+    """The filter root A⁻¹S from unit white noise to channels with these ``variances``."""
+
+    def __init__(self, S: Array, A: Array, root: Array, variances: Array) -> None:
+        self.S, self.A, self.variances = trimmed(S), A, variances
+        self.root = root / np.sqrt(variances)[:, None]  # Units must not weigh the channels.
+
+    def at(self, delays: Array) -> Array:
+        """Return it at values of z⁻¹, for channels of unit variance."""
+        return self.root @ np.linalg.solve(_values(self.A, delays), _values(self.S, delays))
+
+    def terms_of(self, poles: Array) -> tuple[Array, Array]:
+        """Return each pole's shape, of unit length, and the matrix that times λᵏ it adds to Cₖ."""
+        steps = np.maximum(_BESIDE * (1 - np.abs(poles)), 1e-10)
+        across = self.at((1 - steps) / poles) - self.at((1 + steps) / poles)
+        residues = across * steps[:, None, None] / 2
+        shapes = residues[np.arange(len(poles)), :, np.abs(residues).sum(axis=1).argmax(axis=1)]
+        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300
+        return shapes, residues @ self.at(poles).swapaxes(1, 2)
+
+    def beside_own(self, poles: Array, shapes: Array, terms: Array, angles: Array) -> Array:
+        """Return u* Φ u at one angle for each pole, and the part that its own pair makes."""
+        delays = np.exp(-1j * angles)
+        whole = np.square(np.abs(shapes[:, None].conj() @ self.at(delays))).sum(axis=(1, 2))
+        own = 0
+        for pole, term in ((poles, terms), (poles.conj(), terms.conj())):
+            size = np.einsum("ki,kij,kj->k", shapes.conj(), term, shapes)
+            own += (size * (1 + pole * delays) / (1 - pole * delays)).real
+        return np.array([whole, own])
+
+    def best_mix(self, shape: Array, angles: Array) -> Array:
+        """Return 1 / (u* Φ⁻¹ u)."""
+        delays, column = np.exp(-1j * angles), np.linalg.solve(self.root, shape[:, None])
+        white = np.linalg.solve(_values(self.S, delays), _values(self.A, delays) @ column)
+        return 1 / (np.square(np.abs(white)).sum(axis=(1, 2)) + 1e-300)
+
+
+def _values(p: Array, delays: Array) -> Array:
+    if p[0].size == 1:
+        return evaluate(p.ravel(), delays)[:, None, None]
+    powers = np.vander(delays, len(p), increasing=True)
+    return (powers @ p.reshape(len(p), p[0].size)).reshape(len(delays), *p.shape[1:])
+
+
+def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> list[Mode]:
+    bin_width = 2 * np.pi / diagnostics.n_observed.max()
+    poles, modes = _resonant(poles, bin_width, len(transfer.A)), []
+    decays, angles = -np.log(np.abs(poles)), np.angle(poles)
+    shapes, terms = transfer.terms_of(poles)
+    whole, own = np.stack(
+        [transfer.beside_own(poles, shapes, terms, angles + k * decays) for k in (0, -3, 3)], axis=1
+    )
+    for i in np.flatnonzero((_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])):
+        n_samples = float(diagnostics.n_paired(2 / decays[i]))
+        if _pvalue(transfer, shapes[i], angles[i], decays[i], n_samples) < _LEVEL:
+            error = _error(decays[i], n_samples, np.abs(whole - own)[:, i].max() / whole[0, i])
+            share = 2 * np.average(terms[i].diagonal().real, weights=transfer.variances)
+            shape = _with_largest_one(shapes[i] * np.sqrt(transfer.variances))
+            modes.append(Mode(poles[i], error, float(np.clip(share, 0, 1)), shape))
+    return _with_split_ones_joined(modes, bin_width)
+
+
+def _pvalue(
+    transfer: _Transfer, shape: Array, angle: float, decay: float, n_samples: float
+) -> float:
+    furthest = np.arcsinh(_REACH * max(1, np.pi / (n_samples * decay)))
+    offsets = decay * np.sinh(np.linspace(-furthest, furthest, _N_POINTS))
+    angles = np.unique(np.clip(angle + offsets, 0, np.pi))
+    trace = Trace.of(angles, transfer.best_mix(shape, angles))
+    return trace.pvalue(trace.summit(angle, decay), 2 * decay, n_samples, len(shape))
+
+
+def _with_split_ones_joined(modes: list[Mode], bin_width: float) -> list[Mode]:
+    """Burg's method can split a strong tone into two lines of one shape, under a bin apart."""
+    joined = modes[:1]
+    for mode in modes[1:]:
+        last = joined[-1]
+        sizes = np.linalg.norm(mode.shape) * np.linalg.norm(last.shape)
+        is_alike = abs(np.vdot(mode.shape, last.shape)) > _SAME_SHAPE * sizes
+        if is_alike and abs(np.angle(mode.pole / last.pole)) < bin_width:
+            share = last.share + mode.share
+            pole = last.pole * (mode.pole / last.pole) ** (mode.share / (share or 1))
+            joined[-1] = last._replace(pole=pole, share=min(share, 1))
+        else:
+            joined.append(mode)
+    return joined
+
+
+def _resonant(poles: Array, bin_width: float, size: int) -> Array:
+    """Return the distinct poles above the real axis that could make a peak, the slowest first."""
+    # One within a bin of 0 or π has not shown a whole cycle.
+    rates = np.log(poles[np.abs(np.angle(poles) - np.pi / 2) < np.pi / 2 - bin_width])
+    most = np.minimum(_MOST_DECAY * rates.imag, _LARGEST_EXPONENT / size)
+    rates = rates[(rates.real < 0) & (-rates.real < most)]
+    rates = rates[np.argsort(np.abs(rates))]
+    return np.exp(rates[np.abs(np.diff(rates, prepend=np.inf)) > 1e-8])
+
+
+def _error(decay: float, n_samples: float, floor: float) -> float:
+    """Return the standard error of a pole's decay, which is also that of its angle.
+
+    Alone it is about √(decay / N) (Au, 2014). A ``floor``, as a share of the top, acts as a zero
+    beside the pole. That costs a factor for the zero's own error, and as much again since the model
+    may draw it wrongly.
+    """
+    ratio = np.sqrt(min(floor, 1 / _OWN_PEAK))
+    alone = np.sqrt(np.expm1(2 * decay) / (2 * n_samples) + n_samples**-2)
+    return _CHOICE * alone * ((1 + ratio) / (1 - ratio)) ** 2
+
+
+def _with_largest_one(shape: Array) -> Array:
+    largest = np.abs(shape).argmax()
+    return np.where(np.arange(len(shape)) == largest, 1, shape / shape[largest])
