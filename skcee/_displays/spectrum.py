@@ -13,7 +13,7 @@ from skcee._labels.tables import read_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DEEPEST = 100.0  # How far under the model's least density the interval is drawn.
+_DEEPEST = 100.0  # How far under the model's least density the interval may reach.
 
 
 @public
@@ -122,8 +122,9 @@ class SpectrumDisplay(Display):
         ax.margins(x=0)
         colour = self.line_.get_color()
         if self.interval is not None:
-            # A lower bound near 0 must not stretch the logarithmic axis.
-            lower = np.maximum(self.interval[0], self.density.min() / _DEEPEST)
+            # A lower bound of 0 reaches the foot of the logarithmic axis, and must not stretch it.
+            foot = min(ax.get_ylim()[0], self.density.min() / _DEEPEST)
+            lower = np.maximum(self.interval[0], foot)
             ax.fill_between(
                 self.frequencies,
                 lower,

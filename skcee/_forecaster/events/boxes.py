@@ -31,8 +31,8 @@ _SAY_OF_NEAR = 0.8  # Their share in the noise that a box must stand out from, i
 class Boxes(NamedTuple):
     """Each series' best box, from row ``start`` up to ``stop``, which is −1 for a shift.
 
-    ``evidence`` is its gain in −2 log L, less 2 log of its length if it has ended, and plus that of
-    any gap before it. ``variance`` is that of its ``size``.
+    ``evidence`` is its gain in −2 log L, less 2 log of its length if it has ended. ``variance`` is
+    that of its ``size``.
     """
 
     start: Array
@@ -156,13 +156,12 @@ def best_boxes(x: Array) -> Boxes:
     noise = left * _calm_share(rest, first, np.where(is_shift, first, second))
     is_reversed = ~is_shift & (second < first)
     first, second = np.where(is_reversed, [second, first], [first, second])
-    places = 2 * np.log(steps[rows, first].clip(1))  # It may have begun at any row of a gap.
     return Boxes(
         start=times[rows, first],
         stop=np.where(is_shift, -1, times[rows, second - 1] + 1),
         size=np.where(is_reversed, -size, size),
         variance=left / freedom / precision,
-        evidence=freedom * np.log1p((without - left).clip(0) / noise) - charge + places,
+        evidence=freedom * np.log1p((without - left).clip(0) / noise) - charge,
     )
 
 

@@ -78,7 +78,8 @@ def _start(shock: Shock) -> int:
 
 def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
     """Take the shocks out of ``left`` in place, and yield each with its series."""
-    lengths, longest = last_observed(left)[:, -1] + 1, longest_passing(count(left))
+    latest, longest = last_observed(left), longest_passing(count(left))
+    lengths = latest[:, -1] + 1
     owners, firsts, cores = _windows(lengths)
     active, width = np.arange(len(owners)), min(_CORE + 2 * _MARGIN, left.shape[1])
     for _ in range(_MOST_ROUNDS):
@@ -93,6 +94,8 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         starts = firsts[active] + boxes.start
         stops = np.where(boxes.stop < 0, starts, firsts[active] + boxes.stop)
         evidence = boxes.evidence + _LATE * (lengths[owner] - stops <= longest[owner])
+        # After a gap, it may have begun at any of its rows.
+        evidence += 2 * np.log((starts - latest[owner, starts - 1]).clip(1))
         is_shown = evidence > EVIDENCE
         # A box in a margin is the neighbour's.
         is_own = is_shown & (starts >= cores[active, 0]) & (starts < cores[active, 1])
