@@ -92,7 +92,7 @@ class LongModels:
             stationary_prior(np.eye(*a.shape), a, lags / noise)[0],
             lambda last: extend_covariances(lags[0], a[0], last)[:, None, None],
         )
-        rest = self.deviances[pilot_order] - self.count * np.log(noise)
+        rest = self.deviances[0]  # The start-up of the pilot's many lags is not a small model's.
         found = reduce_pilot(pilot, self.count, lambda n: self.total(rest, 2 * n), to_beat)
         return None if found is None else self._as_fits(found)
 

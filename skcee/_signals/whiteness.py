@@ -58,6 +58,11 @@ class Diagnostics(NamedTuple):
         logs = np.log(self.unevenness).reshape(-1, len(MEMORIES)).mean(axis=0)
         return np.exp(np.interp(np.log(np.maximum(memory, 1)), np.log(MEMORIES), logs))
 
+    @property
+    def burstiness(self) -> float:
+        """The unevenness at the memory of a usual model, whose search fits a burst's own noise."""
+        return float(self.unevenness_at(MEMORIES[1]))
+
     def n_paired(self, memory: Array | float) -> Array:
         """Return the length of a whole, even record of white noise that is worth as much."""
         return np.mean(self.n_observed * self.pair_share) / self.unevenness_at(memory)

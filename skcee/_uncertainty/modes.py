@@ -99,7 +99,11 @@ class _Transfer:
 
     def at(self, delays: Array) -> Array:
         """Return it at values of z⁻¹, for channels of unit variance."""
-        return self.root @ np.linalg.solve(_values(self.A, delays), _values(self.S, delays))
+        A, S = _values(self.A, delays), _values(self.S, delays)
+        # Deep inside the circle rounding can leave nothing of A. Such a pole gets no term.
+        is_lost = np.linalg.slogdet(A)[0] == 0
+        A[is_lost], S[is_lost] = np.eye(A.shape[1]), 0
+        return self.root @ np.linalg.solve(A, S)
 
     def terms_of(self, poles: Array) -> tuple[Array, Array]:
         """Return each pole's shape, of unit length, and the matrix that times λᵏ it adds to Cₖ."""
@@ -142,10 +146,13 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
     whole, own = np.stack(
         [transfer.beside_own(poles, shapes, terms, angles + k * decays) for k in (0, -3, 3)], axis=1
     )
-    for i in np.flatnonzero((_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])):
-        n_samples = float(diagnostics.n_paired(2 / decays[i]))
-        if _pvalue(transfer, shapes[i], angles[i], decays[i], n_samples) < _LEVEL:
-            error = _error(decays[i], n_samples, np.abs(whole - own)[:, i].max() / whole[0, i])
+    floors = np.abs(whole - own).max(axis=0) / (whole[0] + 1e-300)
+    is_own = (_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])
+    # A burst's own noise makes peaks too, but only a few times as high as what lies around them.
+    for i in np.flatnonzero(is_own & (floors * (diagnostics.burstiness - 1) < 1 / _OWN_PEAK)):
+        if _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics) < _LEVEL:
+            n_samples = float(diagnostics.n_paired(2 / decays[i]))
+            error = _error(decays[i], n_samples, floors[i])
             share = 2 * np.average(terms[i].diagonal().real, weights=transfer.variances)
             shape = _with_largest_one(shapes[i] * np.sqrt(transfer.variances))
             modes.append(Mode(poles[i], error, float(np.clip(share, 0, 1)), shape))
@@ -153,13 +160,13 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
 
 
 def _pvalue(
-    transfer: _Transfer, shape: Array, angle: float, decay: float, n_samples: float
+    transfer: _Transfer, shape: Array, angle: float, decay: float, record: Diagnostics
 ) -> float:
-    furthest = np.arcsinh(_REACH * max(1, np.pi / (n_samples * decay)))
+    furthest = np.arcsinh(_REACH * max(1, np.pi / (record.n_observed.max() * decay)))
     offsets = decay * np.sinh(np.linspace(-furthest, furthest, _N_POINTS))
     angles = np.unique(np.clip(angle + offsets, 0, np.pi))
     trace = Trace.of(angles, transfer.best_mix(shape, angles))
-    return trace.pvalue(trace.summit(angle, decay), 2 * decay, n_samples, len(shape))
+    return trace.pvalue(trace.summit(angle, decay), 2 * decay, record, len(shape))
 
 
 def _with_split_ones_joined(modes: list[Mode], bin_width: float) -> list[Mode]:

@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 
 from skcee._common import Array
 from skcee._realization.spectrum import Peaks, peak_columns
+from skcee._signals.whiteness import Diagnostics
 from skcee._uncertainty.density import ErrorBars
 
 LEVEL = 0.05  # The p-value under which a peak counts as real.
@@ -22,6 +23,9 @@ _NEAR, _FAR = np.triu_indices(len(_MARKS), 1)  # A flank runs from any one of th
 # over the whole spectrum, and beside a peak. These hold white noise to its p-values.
 _FEWEST_TRIES, _TRIES_A_PLACE = 6.0, 4.0
 _FEWEST_BESIDE, _TRIES_BESIDE = 1.0, 0.1
+_SAY_OF_BURSTS = (
+    0.3  # A model that has fitted a burst makes its ripples taller, and hides its size.
+)
 
 
 class Trace(NamedTuple):
@@ -42,30 +46,42 @@ class Trace(NamedTuple):
         start = max(start - 1, 0)
         return start + int(self.values[start : stop + 1].argmax())
 
-    def pvalue(self, summit: int, width: float, n_samples: float, n_channels: int = 1) -> float:
-        """Return the chance that noise makes such a peak anywhere, in any mix of the channels."""
+    def pvalue(
+        self, summit: int, width: float, record: Diagnostics, n_channels: int, discount: float = 1
+    ) -> float:
+        """Return the chance that noise makes such a peak anywhere, in any mix of the channels.
+
+        Its evidence is first divided by ``discount``.
+        """
         # A flank ends where the spectrum rises past the peak.
         angle, higher = self.angles[summit], np.flatnonzero(self.values > self.values[summit])
         first = higher[higher < summit].max(initial=0)
         last = higher[higher > summit].min(initial=len(self.angles) - 1)
-        angles = self.angles[first : last + 1]
-        areas = np.r_[0, np.cumsum(self.cells[first:last])]
+        angles, areas = self.angles[first : last + 1], np.zeros(last + 1 - first)
+        self.cells[first:last].cumsum(out=areas[1:])
 
-        reach = np.maximum(_TOPS * width / 2, np.pi / n_samples)
-        edges = np.clip(angle + np.array([-reach, reach]) * _MARKS, angles[0], angles[-1])
-        # The bins and the power up to each edge, at [bins or power, side, top, mark].
-        sums = np.array([edges * n_samples / (2 * np.pi), np.interp(edges, angles, areas)])
+        bin_width = 2 * np.pi / record.n_observed.max()
+        reach = np.maximum(_TOPS * width, bin_width) / 2
+        edges = (angle + np.array([-reach, reach]) * _MARKS).clip(angles[0], angles[-1])
+        # The angle and the power up to each edge, at [angle or power, side, top, mark].
+        sums = np.array([edges, np.interp(edges, angles, areas)])
         tops, flanks = sums[:, 1, :, :1] - sums[:, 0, :, :1], sums[..., _FAR] - sums[..., _NEAR]
-        gains = _gain(*tops, *np.abs(flanks)).max(axis=2)
+        gains = _gain(*_in_bins(tops, record), *_in_bins(np.abs(flanks), record)).max(axis=2)
+        gains /= discount
         spans = np.array([[angle - angles[0]], [angles[-1] - angle]])
         # The spectrum is even about 0 and π, so a peak within a bin of either has one side.
-        from_end = min(2 * np.pi / n_samples, np.pi / 4)
+        from_end = min(bin_width, np.pi / 4)
         has_side = [angle > from_end, angle < np.pi - from_end]
         chances, spans = chdtrc(2 * n_channels - 1, gains[has_side]), spans[has_side]
         # Noise could raise one side anywhere. The other has only its own stretch in which to fall.
         anywhere = (_FEWEST_TRIES + _TRIES_A_PLACE * np.pi / reach[:, 0]) * chances.min(axis=0)
         beside = (_FEWEST_BESIDE + _TRIES_BESIDE * spans / reach[:, 0]) * chances
         return float(-np.expm1(-np.maximum(anywhere, beside.max(axis=0)).min()))
+
+
+def _in_bins(stretches: Array, record: Diagnostics) -> Array:
+    """Turn widths and powers into independent bins and their sum. Bursts tie bins together."""
+    return stretches * record.n_paired(2 * np.pi / stretches[0].clip(1e-300)) / (2 * np.pi)
 
 
 def _gain(n_top: Array, top: Array, n_flank: Array, flank: Array) -> Array:
@@ -82,20 +98,22 @@ def tested_peaks(bars: ErrorBars, fs: float) -> dict[str, Array]:
     """Return the columns of a model's peaks, with their errors and p-values."""
     spectrum = bars.model._spectrum
     peaks = spectrum.peaks().resolved_by(int(bars.diagnostics.n_observed))
-    memory = bars.parameters_at(peaks.angle)
-    trace, counts = Trace.of(*spectrum.samples), bars.diagnostics.n_paired(memory)
+    trace = Trace.of(*spectrum.samples)
     slack = np.pi / float(bars.diagnostics.n_observed)  # Lines that were joined lie within it.
     summits = [trace.summit(angle, slack) for angle in peaks.angle]
-    pvalues = [trace.pvalue(*own) for own in zip(summits, peaks.width, counts)]
+    discount = bars.diagnostics.burstiness**_SAY_OF_BURSTS
+    pvalues = [
+        trace.pvalue(*own, bars.diagnostics, 1, discount) for own in zip(summits, peaks.width)
+    ]
     table = peak_columns(peaks, fs)
-    table["frequency_std"] = _angle_stds(bars, peaks, memory) / (2 * np.pi) * fs
+    table["frequency_std"] = _angle_stds(bars, peaks) / (2 * np.pi) * fs
     table["pvalue"] = np.array(pvalues, float)
     return table
 
 
-def _angle_stds(bars: ErrorBars, peaks: Peaks, memory: Array) -> Array:
+def _angle_stds(bars: ErrorBars, peaks: Peaks) -> Array:
     """Return the error of each summit's angle: that of log Φ's slope there, over its curvature."""
-    step = peaks.width / 4
+    step, memory = peaks.width / 4, bars.parameters_at(peaks.angle)
     left, top, right = (bars.model._spectrum.density(peaks.angle + k * step) for k in (-1, 0, 1))
     curvature = np.maximum(np.log(top / left) + np.log(top / right), 1e-100) / step**2
     counts = bars.n_effective(top, memory)

@@ -134,3 +134,15 @@ def test_saved_joint_models_of_every_version_have_them(version):
     fixtures = Path(__file__).parents[1] / "fixtures"
     old, new = (Joint.load(fixtures / f"version{v}_vector.json").modes() for v in (version, 7))
     assert_allclose(old["frequency"], new["frequency"], rtol=0.05)
+
+
+def test_a_burst_that_the_model_has_fitted_leaves_the_mode_and_few_false_ones():
+    X = np.outer(swing(0.05, 0.02, noise(10_000, 0)), [1, 0.6, -0.4]) + 0.05 * noise((10_000, 3), 1)
+    X[3000:3100] += 2 * noise((100, 3), 2)
+    modes = Joint(40, ()).fit(X).modes()
+    assert modes.query("share > 0.01")["frequency"].tolist() == [pytest.approx(0.05, rel=0.02)]
+    assert len(modes) <= 3
+
+
+def test_poles_that_rounding_makes_are_no_modes():
+    assert Joint().fit(np.random.default_rng(5).standard_t(2.5, (4000, 3))).modes().empty

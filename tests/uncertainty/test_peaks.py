@@ -114,3 +114,18 @@ def test_a_flat_spectrum_has_the_columns_and_no_rows():
     ]
     assert model.spectral_peaks().empty
     assert model.modes().empty
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faint_tone_in_a_long_record_is_found(seed):
+    (peak,) = real(Filter().fit(tones(20_000, [0.1 + 0.03 * seed], [0.1], seed=seed))).itertuples()
+    assert peak.frequency == pytest.approx(0.1 + 0.03 * seed, abs=3e-4)
+    assert peak.power == pytest.approx(0.005, rel=0.4)
+
+
+def test_the_noise_of_one_burst_makes_few_real_peaks_and_modes():
+    X = np.random.default_rng(0).standard_normal((4000, 40))
+    X[1000:1100] *= 10
+    model = Filter().fit(X)
+    assert real(model)["series"].nunique() <= 5
+    assert model.modes()["series"].nunique() <= 2
