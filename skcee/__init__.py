@@ -11,6 +11,7 @@ from skcee._displays.spectrum import SpectrumDisplay
 from skcee._filter.estimator import CovarianceExtensionFilter
 from skcee._forecaster.estimator import CovarianceExtensionForecaster
 from skcee._forecaster.regressor import CovarianceExtensionRegressor
+from skcee._imputer.estimator import CovarianceExtensionImputer
 from skcee._joint.estimator import VectorCovarianceExtensionFilter
 from skcee._realization.extension import solve_cee
 from skcee._realization.filter import ShapingFilter
@@ -29,6 +30,7 @@ __all__ = [
     "CEESolution",
     "CovarianceExtensionFilter",
     "CovarianceExtensionForecaster",
+    "CovarianceExtensionImputer",
     "CovarianceExtensionRegressor",
     "FilterBankSpectrum",
     "ForecastDisplay",

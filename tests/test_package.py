@@ -19,7 +19,7 @@ FLOORS = {
     **dict.fromkeys(["_selection", "_storage", "_uncertainty"], 3),
     "_base": 4,
     **dict.fromkeys(["_filter", "_forecaster", "_joint", "_bank", "_displays"], 5),
-    "_backtest": 6,
+    **dict.fromkeys(["_backtest", "_imputer"], 6),
 }
 PARTS = sorted(path.stem for path in PACKAGE.glob("_[a-z]*"))
 
@@ -48,7 +48,7 @@ def test_imports_point_down_and_use_public_apis(part):
 
 def test_the_forecasters_steps_import_downwards():
     steps = ["arrays", "request", "seasons", "members", "events", "mixing", "ensemble"]
-    steps += ["fitting", "plain", "updating", "tables"]
+    steps += ["fitting", "plain", "updating", "paths", "components", "tables"]
     for floor, step in enumerate(steps):
         used = {path[2] for path in imports(f"_forecaster/{step}") if "_forecaster" in path}
         assert used <= set(steps[: floor + 1])

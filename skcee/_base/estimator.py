@@ -118,8 +118,14 @@ class SeriesEstimator(BaseEstimator):
         own.__init__(self, *self._blank_arguments)  # type: ignore[misc]
         self._restore(state, strict=False)
 
+    def _saved_parameters(self, strict: bool) -> dict[str, Any]:
+        return self.get_params(deep=False)
+
+    def _set_saved_parameters(self, parameters: dict[str, Any]) -> None:
+        self.set_params(**parameters)
+
     def _state(self, trained: Trained | None, *, strict: bool) -> dict[str, Any]:
-        parameters, entries = self.get_params(deep=False), {}
+        parameters, entries = self._saved_parameters(strict), {}
         if not strict:
             known = {*parameters, *self._fitted_names, "n_features_in_", "feature_names_in_"}
             known |= {"_trained", _OUTPUT_SETTING}
@@ -134,7 +140,7 @@ class SeriesEstimator(BaseEstimator):
         state = unwrap(self._saved_as, state)
         with reporting_damage():
             if strict:
-                self.set_params(**state["parameters"])
+                self._set_saved_parameters(state["parameters"])
             else:
                 self.__dict__.update(state["parameters"], **state["attributes"])
             if state["output"] is not None:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.model_selection import PredefinedSplit, TimeSeriesSplit
+from sklearn.utils import check_random_state
 
-from skcee._common import check_count, check_order
+from skcee._common import check_count, check_order, check_size
 from skcee._labels.tables import Table
 from skcee._realization.zeros import numerator_from_zeros
 from skcee._selection.specification import Specification
@@ -102,3 +103,16 @@ def check_longest(table: Table, order: int) -> None:
                 f"The longest record has {longest} samples, but order {order} needs {order + 1} in "
                 "one record. X is (records, channels, samples): check that, or lower the order."
             )
+
+
+def generator(random_state: Any) -> Any:
+    """Return NumPy's new kind of generator as it is, and anything else as scikit-learn would."""
+    is_new = isinstance(random_state, np.random.Generator)
+    return random_state if is_new else check_random_state(random_state)
+
+
+def check_paths(n_paths: Any, steps: int, n_series: int) -> int:
+    """Return their number, if they fit in memory."""
+    count = check_count(n_paths, "n_paths", 1)
+    check_size(count * steps, "n_paths times steps", 1, n_series)
+    return count

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import check_random_state
 
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
+from skcee._base.parameters import check_paths, generator
 from skcee._common import Array, check_size
-from skcee._signals.trials import end_to_end, forecast_each, run_over
+from skcee._signals.trials import at_own_ends, end_to_end, forecast_each, run_over
+
+_NO_COMMON_END = (
+    "The model was fitted on records, which have no common end. Pass the data to continue:"
+)
 
 
 class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimator):
@@ -214,10 +218,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
                 return found if return_std else found[0]
             predictor = predictor.run(table.series).after
         elif labels.layout.has_records:
-            raise ValueError(
-                "The model was fitted on records, which have no common end. Pass the data to "
-                "continue: forecast(steps, X)."
-            )
+            raise ValueError(f"{_NO_COMMON_END} forecast(steps, X).")
         index = labels.future(steps)
         mean, std = predictor.forecast(steps, bool(return_std))
         forecast = labels.layout.wrap(mean, index)
@@ -281,6 +282,89 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         mean, std = self.forecast(steps, X, return_std=True)
         return tuple(mean + score * std for score in scores)
 
+    def forecast_paths(
+        self,
+        steps: int,
+        n_paths: int = 1000,
+        X: ArrayLike | None = None,
+        *,
+        random_state: Any = None,
+    ) -> Array:
+        """Draw whole futures from the model's exact distribution, given the data.
+
+        Parameters
+        ----------
+        steps : int
+        n_paths : int, default=1000
+        X : array-like, optional
+            As in :meth:`forecast`.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        ndarray of shape (n_paths, …)
+            Each entry is shaped like the values of :meth:`forecast`.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionFilter
+        >>> from skcee.datasets import load_sunspots
+        >>> model = CovarianceExtensionFilter().fit(load_sunspots())
+        >>> paths = model.forecast_paths(11, random_state=0)
+        >>> paths.shape, round(paths.max(axis=1).mean(), -1).item()
+        ((1000, 11), 100.0)
+        """
+        origins, layout = [self._predictor], self._fitted.labels.layout
+        steps = check_size(steps, "steps", 1, self.n_features_in_)
+        if X is not None:
+            table, _ = self._read_record(X)
+            layout, records = table.layout, table.series.reshape(-1, *table.series.shape[-2:])
+            if layout.has_records:
+                origins = [at_own_ends(origins[0], record) for record in records]
+            else:
+                origins = [origins[0].run(table.series).after]
+        elif layout.has_records:
+            raise ValueError(f"{_NO_COMMON_END} forecast_paths(steps, X=X).")
+        shape = self.n_features_in_, steps
+        n_paths = check_paths(n_paths, steps, self.n_features_in_ * len(origins))
+        noise = generator(random_state).standard_normal((len(origins), n_paths, *shape))
+        paths = np.stack([origin.continued(white) for origin, white in zip(origins, noise)], axis=1)
+        if layout.has_records:
+            return paths
+        return paths[:, 0, 0] if layout.is_1d else paths[:, 0].swapaxes(1, 2)
+
+    def fill_gaps(self, X: ArrayLike, *, return_std: bool = False) -> Any:
+        """Replace each NaN by its mean given all the observed values, before and after it.
+
+        A filled value uses later rows, so it must not feed a backtest.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, n_series)
+            Or trials, each of which is filled from its own samples.
+        return_std : bool, default=False
+
+        Returns
+        -------
+        filled : shaped like ``X``
+            The observed values stay exactly as they are.
+        std : shaped like ``X``
+            Only if ``return_std``. It is 0 for the observed values, and takes the model as known.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import CovarianceExtensionFilter
+        >>> model = CovarianceExtensionFilter(order=1, zeros=(), center=False).fit([4, 2, 1, 0.5])
+        >>> model.fill_gaps([10, np.nan, 10, np.nan]).round(1)
+        array([10. ,  9.8, 10. ,  8. ])
+        """
+        table, _ = self._read_record(X)
+        records = table.series.reshape(-1, *table.series.shape[-2:])
+        mean, std = (own.reshape(table.series.shape) for own in self._predictor.filled(records))
+        filled = table.wrap(np.where(np.isnan(table.series), mean, table.series))
+        return (filled, table.wrap(std)) if return_std else filled
+
     def update(self, X: ArrayLike) -> Self:
         """Move the forecast origin past new rows, with no refit. A failure changes nothing.
 
@@ -328,9 +412,7 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         """
         layout = self._fitted.labels.layout
         shape = self.n_features_in_, check_size(n_samples, "n_samples", 1, self.n_features_in_)
-        if not isinstance(random_state, np.random.Generator):
-            random_state = check_random_state(random_state)
-        white = random_state.standard_normal(shape)
+        white = generator(random_state).standard_normal(shape)
         return layout.wrap(self._predictor.run(white, "mean", colour=True).mean)
 
     def _innovations(self, X: ArrayLike, position: int) -> Array:

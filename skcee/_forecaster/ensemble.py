@@ -91,6 +91,15 @@ class Origin(NamedTuple):
         return Origin(latest, gap, peak, low, now, self.on_wall, lead)
 
 
+class Outlook(NamedTuple):
+    """The members' beliefs so many rows ``ahead``, each row's chance of 0, and other outcomes."""
+
+    beliefs: Beliefs
+    ahead: Array
+    zeros: Array
+    others: list[Alternative]
+
+
 class Ensemble(NamedTuple):
     """A fitted forecaster. ``predictor`` has a row a member, and the stacks after it a series."""
 
@@ -238,7 +247,11 @@ class Ensemble(NamedTuple):
         return [in_rows(values, columns) for values in results]
 
     def _forecast(self, grid: Block, scores: list[float], n_before: int) -> list[Array]:
-        """The predictor has passed ``n_before`` rows of the forecast already."""
+        beliefs, ahead, zeros, others = self.outlook(grid, any(scores), n_before)
+        return self._quantiles(beliefs, scores, ahead, self.events.factors(grid), zeros, others)
+
+    def outlook(self, grid: Block, with_std: bool, n_before: int = 0) -> Outlook:
+        """Look over rows to come, of which the predictor has passed ``n_before`` already."""
         members, origin, events, steps = self.members, self.origin, self.events, grid.n_rows
         recipes, n_observed = members.recipes, self.facts.n_observed
         zeros, others, doubts = events.closed_chances(grid), [], None
@@ -250,7 +263,7 @@ class Ensemble(NamedTuple):
         if (rivals := rival_days(events, grid)) is not None:
             others.append(rivals)
 
-        with_std = bool(any(scores) or self.counts.share.any() or zeros.any())
+        with_std = bool(with_std or self.counts.share.any() or zeros.any())
         centre, std = self.predictor.forecast(steps, with_std)
         centre += self._known_part(members, grid, zero_filled(grid.regressors))
         centre += members.lean[:, None]
@@ -263,8 +276,7 @@ class Ensemble(NamedTuple):
                 variance += doubts.level_variance(recipes, centre)
         centre[np.isnan(origin.peak)[recipes.series]] = np.nan  # A series with no value yet.
         latest, peak, low = origin.latest[:, None], origin.peak[:, None], origin.low[:, None]
-        beliefs = Beliefs(centre, variance, latest, peak, low)
-        return self._quantiles(beliefs, scores, ahead, events.factors(grid), zeros, others)
+        return Outlook(Beliefs(centre, variance, latest, peak, low), ahead, zeros, others)
 
     def predict(
         self, block: Block, scores: list[float], regressors: Array | None = None
@@ -338,7 +350,15 @@ class Ensemble(NamedTuple):
 
         def finished(found: list[Array], scores: Sequence[float | Array]) -> list[Array]:
             if self.counts.share.any():
-                found = with_counts(found, scores, members, beliefs, self.counts, facts.mean)
+                found = with_counts(
+                    found,
+                    scores,
+                    members,
+                    beliefs,
+                    self.counts,
+                    facts.mean,
+                    self.settings.keeps_mean_of_counts,
+                )
             return [values / factors for values in found]
 
         def at(score: Array) -> Array:

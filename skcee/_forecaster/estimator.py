@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
-from skcee._base.parameters import check_workers
+from skcee._base.parameters import check_paths, check_workers, generator
 from skcee._common import Array, check_size, public
 from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.format import decode_fitted, encode_fitted
 from skcee._forecaster.request import check_horizon, forecast_request
 from skcee._forecaster.tables import passes
 from skcee._forecaster.tables.event_table import event_table, marks
+from skcee._forecaster.tables.explained import component_table, paths_of
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.long import LongReader
 from skcee._forecaster.tables.reports import (
@@ -252,6 +253,78 @@ class CovarianceExtensionForecaster(SeriesEstimator):
         (array([0.]), array([0.]), array([1.]))
         """
         return tuple(self._ahead(steps, X, future, normal_quantiles(quantiles)))
+
+    def forecast_paths(
+        self,
+        steps: int,
+        n_paths: int = 1000,
+        X: ArrayLike | None = None,
+        *,
+        future: Any = None,
+        random_state: Any = None,
+    ) -> Array:
+        """Draw whole futures, from which totals and means follow. Quantiles do not add up.
+
+        At each step the paths have the forecast's quantiles, and across steps the model's
+        correlation. Separate series are drawn independently.
+
+        Parameters
+        ----------
+        steps : int
+        n_paths : int, default=1000
+        X, future
+            As in :meth:`forecast`.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        ndarray of shape (n_paths, …)
+            Each entry is shaped like the values of :meth:`forecast`. For a long table those are its
+            rows, and its columns but for the id and the time.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skcee import CovarianceExtensionForecaster
+        >>> sales = np.random.default_rng(0).poisson(0.4, 300)
+        >>> paths = CovarianceExtensionForecaster().fit(sales).forecast_paths(30, random_state=0)
+        >>> np.quantile(paths.sum(axis=1), [0.05, 0.95])
+        array([ 9., 22.])
+        """
+        steps = check_horizon(steps, "steps", self._model.n_series)
+        n_paths = check_paths(n_paths, steps, self._model.n_series)
+        model, ahead = passes.rows_ahead(self._reader, steps, X, future)
+        return paths_of(model, ahead, n_paths, generator(random_state))
+
+    def forecast_components(
+        self, steps: int, X: ArrayLike | None = None, *, future: Any = None
+    ) -> pd.DataFrame:
+        """Split :meth:`forecast` into parts that sum to it, in the units of the data.
+
+        Parameters
+        ----------
+        steps : int
+        X, future
+            As in :meth:`forecast`.
+
+        Returns
+        -------
+        DataFrame
+            With the forecast's rows, or (series, time) for several series. Its columns are
+            ``trend``, one such as ``season 7`` a period, ``special days``, and one a regressor.
+
+        Examples
+        --------
+        >>> from skcee import CovarianceExtensionForecaster
+        >>> from skcee.datasets import load_co2
+        >>> model = CovarianceExtensionForecaster().fit(load_co2().resample("MS").mean())
+        >>> model.forecast_components(5).round().iloc[-1].to_dict()
+        {'trend': 372.0, 'season 12': 3.0, 'special days': 0.0}
+        """
+        steps, reader = check_horizon(steps, "steps", self._model.n_series), self._reader
+        names, positions = reader.labels.layout.columns, reader.catalog.regressors
+        regressors = [i if names is None else names[i] for i in positions]
+        return component_table(*passes.rows_ahead(reader, steps, X, future), regressors)
 
     def predict(self, X: ArrayLike) -> Any:
         """Predict each row of ``X`` from the rows before it, and its own regressors.

@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     warns_of_shocks: bool  # In place of judging new rows, as release 0.3 did.
     takes_medians: bool = False  # As release 0.2 did.
     holds_doubts: bool = False
+    keeps_mean_of_counts: bool = False  # Release 0.3 rounded small sales up.
 
 
 class Request(NamedTuple):
@@ -68,7 +69,10 @@ class Request(NamedTuple):
         """What the fitted model keeps."""
         is_free = self.limits is None and self.is_plain
         return Settings(
-            (-np.inf, np.inf) if is_free else self.limits, False, False, self.finds_shocks
+            limits=(-np.inf, np.inf) if is_free else self.limits,
+            warns_of_shocks=False,
+            holds_doubts=self.finds_shocks,
+            keeps_mean_of_counts=True,
         )
 
     def on(self, timeline: Timeline) -> "Request":

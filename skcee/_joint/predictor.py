@@ -19,6 +19,7 @@ from skcee._realization.matrix.moments import VectorModel, matched_state_covaria
 from skcee._realization.matrix.polynomials import lengthened, trimmed
 from skcee._realization.polynomials import padded
 from skcee._signals.predictor import Pass
+from skcee._signals.smoother import BLOCK_ENTRIES, Blocks, smoothed
 
 _BLOCK_ENTRIES = 48  # In smaller blocks the calls cost most, and in larger ones the factorisation.
 _NEGLIGIBLE_ROOT = 1e-7  # In units of the noise. Its effect on a prediction is its square.
@@ -191,6 +192,17 @@ class Dynamics:
         rows = _Rows(mean.reshape(x.shape), std, white.reshape(x.shape), pivots)
         return rows, VectorState(after, triangle[count:, count:].T)
 
+    def blocks(self, length: int) -> Blocks:
+        """Return the model in blocks, for a record of some length."""
+        n_rows = min(max(BLOCK_ENTRIES // self.m, len(self.A) - 1, 1), length)
+        matrix, known = self.block_map(n_rows).T, self.prior.root[:, :0]
+
+        def run_settled(x: Array, mean: Array) -> Array:
+            return self._settled(x.reshape(-1, self.m), VectorState(mean, known), False)[1].mean
+
+        Mt, Nt = matrix[: self.size], matrix[self.size :]
+        return Blocks(Mt, Nt, self.m, self.prior.root.T, run_settled)
+
     def forecast(self, state: VectorState, steps: int, with_std: bool) -> tuple[Array, Array]:
         """Return the means of the next rows, and their standard deviations if wanted."""
         zeros, lead = np.zeros((steps, self.m)), state.mean.shape[:-1]
@@ -249,6 +261,18 @@ class VectorPredictor(NamedTuple):
     def advanced(self, X: Array) -> "VectorPredictor":
         """Return the predictor whose origin has moved past ``X``."""
         return self.run(X, from_origin=True).after
+
+    def continued(self, white: Array) -> Array:
+        """Return the futures that standardised innovations, (paths, m, steps), make."""
+        origin = self.origin._replace(mean=np.tile(self.origin.mean, (len(white), 1)))
+        return self._replace(origin=origin).run(white, "mean", from_origin=True, colour=True).mean
+
+    def filled(self, records: Array) -> tuple[Array, Array]:
+        """Return the mean and the deviation of each gap in records of (R, m, T)."""
+        blocks, rows = self.dynamics.blocks(records.shape[2]), records.swapaxes(1, 2) - self.level
+        found = np.array([smoothed(own.ravel(), blocks) for own in rows])
+        mean, variance = found.swapaxes(0, 1).reshape(2, *rows.shape)
+        return (mean + self.level).swapaxes(1, 2), np.sqrt(variance).swapaxes(1, 2)
 
     def forecast(self, steps: int, with_std: bool) -> tuple[Array, Array]:
         """Return the means after the origin, and their standard deviations if wanted."""

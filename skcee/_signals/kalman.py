@@ -208,14 +208,14 @@ def run_blocks(
         for start in range(0, length, b):
             span = slice(start, min(start + b, length))
             if not start or span.stop < start + b:
-                maps = _block_maps(sigma[[row]], a[[row]], span.stop - start)
+                maps = block_maps(sigma[[row]], a[[row]], span.stop - start)
             found = _one_block(*maps, x[..., row, span], z, root, colour)
             mean[..., row, span], variance[row, span], z, root = found
         after.mean[..., row, :], after.covariance[row] = z, root @ root.T
     return Prediction(mean, variance, after)
 
 
-def _block_maps(sigma: Array, a: Array, b: int) -> tuple[Array, Array]:
+def block_maps(sigma: Array, a: Array, b: int) -> tuple[Array, Array]:
     """Return M′, and N′ above n rows of zeros: a triangle."""
     n = a.shape[1] - 1
     response, psi = _responses(sigma, a, b + n)

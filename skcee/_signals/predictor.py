@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from skcee._common import Array
 from skcee._realization.moments import positive_real_numerator, state_covariance
 from skcee._signals import kalman
 from skcee._signals.kalman import State
 from skcee._signals.lag_products import CHUNK
+from skcee._signals.smoother import BLOCK_ENTRIES, Blocks, smoothed
 from skcee._signals.stretches import Filters
 
 _LARGE_STACK = 2000
@@ -43,6 +45,16 @@ class Group(NamedTuple):
         level, rho = self.level[part], self.rho[part]
         prior = None if self.prior is None else self.prior[part]
         return Group(self.rows[part], filters, level, rho, prior, origin)
+
+    def blocks(self, i: int, length: int) -> Blocks:
+        """Return one series' model for unit noise, in blocks for a record of some length."""
+        assert self.prior is not None
+        sigma, a = self.filters.sigma[i], self.filters.a[i]
+        size = min(max(BLOCK_ENTRIES, self.filters.order), length)
+        Mt, Nt = kalman.block_maps(sigma[None], a[None], size)
+        values, vectors = np.linalg.eigh(self.prior[i])
+        prior = (vectors * np.sqrt(np.abs(values))).T
+        return Blocks(Mt, Nt[:size], 1, prior, lambda x, z: lfilter(sigma - a, sigma, x, zi=z)[1])
 
     def parts(self, length: int) -> Iterator["Group"]:
         """Cut the group so that a pass over ``length`` samples stays within bounds of memory."""
@@ -160,6 +172,30 @@ class Predictor:
     def advanced(self, X: Array) -> "Predictor":
         """Return the predictor whose origin has moved past ``X``."""
         return self.run(X, from_origin=True).after
+
+    def continued(self, white: Array) -> Array:
+        """Return the futures that standardised innovations, (paths, n_series, steps), make."""
+        groups = []
+        for group in self.groups:
+            mean, covariance = group.state(True)
+            means = np.broadcast_to(mean, (len(white), *mean.shape))
+            groups.append(group._replace(origin=State(means, covariance)))
+        return Predictor(groups).run(white, "mean", from_origin=True, colour=True).mean
+
+    def filled(self, records: Array) -> tuple[Array, Array]:
+        """Return the mean and the deviation of each gap in records of (R, n_series, T)."""
+        mean, std = np.zeros((2, *records.shape))
+        has_gaps = np.isnan(records.sum(axis=2))
+        for group in self.groups:
+            for i in np.flatnonzero(has_gaps[:, group.rows].any(axis=0)).tolist():
+                row, blocks = group.rows[i], group.blocks(i, records.shape[2])
+                for k in np.flatnonzero(has_gaps[:, row]).tolist():
+                    x, variance = smoothed(
+                        (records[k, row] - group.level[i]) / group.rho[i], blocks
+                    )
+                    mean[k, row] = group.level[i] + group.rho[i] * x
+                    std[k, row] = group.rho[i] * np.sqrt(variance)
+        return mean, std
 
     def forecast(self, steps: int, with_std: bool) -> tuple[Array, Array]:
         """Return the means after the origin, and their standard deviations if wanted."""

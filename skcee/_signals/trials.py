@@ -36,12 +36,18 @@ def run_over(predictor: Any, X: Array, *wanted: str, colour: bool = False) -> Pa
     return Pass._make([*(np.concatenate(f)[order] if f[0].size else f[0] for f in fields), None])
 
 
+def at_own_ends(predictor: Any, X: Array) -> Any:
+    """Return the predictor after a record, or some that share their gaps, without the padding."""
+    first = X.reshape(-1, *X.shape[-2:])[0]
+    length = first.shape[1] - int(np.isnan(first[:, ::-1]).all(axis=0).argmin())
+    return predictor.run(X[..., :length]).after
+
+
 def forecast_each(predictor: Any, X: Array, steps: int, with_std: bool) -> tuple[Array, Array]:
     """Forecast each record of (R, B, T) from its own last observed sample."""
     mean, std = np.empty((*X.shape[:2], steps)), np.empty((*X.shape[:2], steps * with_std))
     for rows in by_gaps(X):
-        length = X.shape[2] - int(np.isnan(X[rows[0], :, ::-1]).all(axis=0).argmin())
-        found = predictor.run(X[rows, :, :length]).after.forecast(steps, with_std)
+        found = at_own_ends(predictor, X[rows]).forecast(steps, with_std)
         mean[rows], std[rows] = found[0], found[1] if with_std else 0
     return mean, std
 

@@ -33,6 +33,8 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         fitted = fitted | _forecaster_from_version_5(fitted)
     if fitted is not None and state["version"] < 7:
         fitted = _from_version_6(fitted, name)
+    if fitted is not None and state["version"] < 8 and name == "CovarianceExtensionForecaster":
+        fitted = fitted | {"settings": [*fitted["settings"], False]}  # It rounded small sales up.
     return {**state, "fitted": fitted}
 
 

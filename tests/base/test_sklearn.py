@@ -9,7 +9,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from skcee import CovarianceExtensionFilter, CovarianceExtensionRegressor, zero_grid
+from skcee import (
+    CovarianceExtensionFilter,
+    CovarianceExtensionImputer,
+    CovarianceExtensionRegressor,
+    zero_grid,
+)
 from tests.estimators import ESTIMATORS
 from tests.processes import KNOWN, pair, simulate
 
@@ -29,7 +34,7 @@ EXCUSED = {
 
 @pytest.mark.filterwarnings("ignore:Column . (is|has no value):UserWarning", "ignore:y is not used")
 @estimator_checks.parametrize_with_checks(
-    [make() for make in (*ESTIMATORS, CovarianceExtensionRegressor)],
+    [make() for make in (*ESTIMATORS, CovarianceExtensionRegressor, CovarianceExtensionImputer)],
     expected_failed_checks=lambda model: EXCUSED.get(type(model).__name__, ONE_SERIES),
 )
 def test_common_checks(estimator, check):
@@ -48,8 +53,9 @@ def test_common_checks(estimator, check):
     ],
 )
 @pytest.mark.filterwarnings("ignore:y is not used")
-def test_feature_name_checks(check):
-    check("CovarianceExtensionFilter", CovarianceExtensionFilter())
+@pytest.mark.parametrize("kind", [CovarianceExtensionFilter, CovarianceExtensionImputer])
+def test_feature_name_checks(check, kind):
+    check(kind.__name__, kind())
 
 
 def test_after_a_scaler():

@@ -91,3 +91,20 @@ def stacked(frames):
     """Return frames by name as one table with the columns unique_id and ds, in no order."""
     table = pd.concat(frames, names=["unique_id"]).reset_index()
     return table.sample(frac=1, random_state=0)
+
+
+def known_parts(n_days=1500, seed=0):
+    """Return a table of sales and their price, and the parts that the sales are a sum of."""
+    dates, t = pd.date_range("2019-01-01", periods=n_days), np.arange(n_days)
+    price = 10 + ar1(n_days, 0.8, seed + 1)
+    parts = {
+        "trend": 200 + 0.1 * t,
+        "season 7": np.array([-8.0, -5, -3, 0, 6, 14, -4])[dates.day_of_week],
+        "season 365.243": 20 * np.sin(2 * np.pi * t / 365.2425),
+        "special days": -50.0 * ((dates.month == 12) & (dates.day == 25)),
+        "price": -4 * price,
+    }
+    parts = pd.DataFrame(parts, dates)
+    return pd.DataFrame(
+        {"sales": parts.sum(axis=1) + 2 * noise(n_days, seed), "price": price}
+    ), parts

@@ -70,6 +70,8 @@ def with_doubts():
 
 
 MAKERS["doubts"] = with_doubts
+FIRST_TWELVE = list(MAKERS)  # Nor format 6.
+MAKERS["imputer"] = lambda: skcee.CovarianceExtensionImputer().fit(GAPPY)
 
 
 def results(model):
@@ -77,6 +79,8 @@ def results(model):
     if isinstance(model, skcee.FilterBankSpectrum):
         density = pd.DataFrame(model.spectral_density(n_points=4)[1])
         return [density, model.band_power(2, 4).to_frame(), pd.DataFrame(np.abs(model.values_[0]))]
+    if isinstance(model, skcee.CovarianceExtensionImputer):
+        return [model.transform(GAPPY)[GAPPY.isna().any(axis=1)][:9]]
     if isinstance(model, skcee.CovarianceExtensionRegressor):
         return [pd.DataFrame(model.predict_interval(SHOP[195:].drop(columns="sales")))]
     if isinstance(model, skcee.CovarianceExtensionForecaster) and not model.regressors:

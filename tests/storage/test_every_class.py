@@ -11,7 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import skcee
-from tests.storage.examples import FIRST_EIGHT, FIRST_ELEVEN, FIRST_FOUR, FIRST_TEN, MAKERS, results
+from tests.storage.examples import (
+    FIRST_EIGHT,
+    FIRST_ELEVEN,
+    FIRST_FOUR,
+    FIRST_TEN,
+    FIRST_TWELVE,
+    MAKERS,
+    results,
+)
 from tests.vector_processes import summed_covariances
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -43,8 +51,9 @@ def test_a_round_trip_is_exact(name, tmp_path):
             (3, FIRST_EIGHT),
             (4, FIRST_TEN),
             (5, FIRST_ELEVEN),
-            (6, MAKERS),
+            (6, FIRST_TWELVE),
             (7, MAKERS),
+            (8, MAKERS),
         )
         for name in names
     ],

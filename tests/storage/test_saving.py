@@ -177,7 +177,7 @@ def test_a_file_rewritten_by_an_editor_opens(saved, encoding):
         (lambda text: b'{"a": 1}', "not a saved skcee model"),
         (lambda text: b"[1]", "not a saved skcee model"),
         (lambda text: pickle.dumps(skcee.ShapingFilter([1], [1], 1)), "looks like a pickle"),
-        (lambda text: text.replace(b'"version":7', b'"version":9'), "version 9.*Upgrade"),
+        (lambda text: text.replace(b'"version":8', b'"version":9'), "version 9.*Upgrade"),
         (lambda text: text.replace(b'"mean"', b'"average"'), "damaged: 'mean' is missing"),
         (lambda text: text.replace(b'"Hour"', b'"__class__"'), "damaged: unknown kind"),
     ],

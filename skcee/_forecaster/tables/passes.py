@@ -24,6 +24,12 @@ Reader = WideReader | LongReader
 
 def forecast(reader: Reader, steps: int, X: Any, future: Any, scores: list[float]) -> list[Any]:
     """Return quantiles after ``X``, or after the rows seen."""
+    model, ahead = rows_ahead(reader, steps, X, future)
+    return [ahead.wrap([values]) for values in model.forecast(ahead.parts[0].block, scores)]
+
+
+def rows_ahead(reader: Reader, steps: int, X: Any, future: Any) -> tuple[Ensemble, Collection]:
+    """Return the model at a forecast's origin, and the forecast's rows as one part."""
     model, rows = reader.fitted.ensemble, None
     if X is not None:
         rows = _prepared(model, reader.standalone(X))
@@ -35,8 +41,7 @@ def forecast(reader: Reader, steps: int, X: Any, future: Any, scores: list[float
         if model.events.has_shocks:
             series, names = np.sort(rows.series), rows.catalog.names
             warn_of_new_doubts(reader.fitted.ensemble, model, names, series, is_kept=False)
-    ahead = reader.ahead(rows, model.origin.now, steps, future).dated(model.needs_calendar)
-    return [ahead.wrap([values]) for values in model.forecast(ahead.parts[0].block, scores)]
+    return model, reader.ahead(rows, model.origin.now, steps, future).dated(model.needs_calendar)
 
 
 def _after(fitted: Ensemble, rows: Collection, reader: Reader) -> Ensemble:

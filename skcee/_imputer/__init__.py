@@ -1,0 +1,1 @@
+"""The transformer that fills gaps with either filter."""
