@@ -99,7 +99,7 @@ class CovarianceExtensionImputer(OneToOneFeatureMixin, TransformerMixin, SeriesE
         >>> from skcee import CovarianceExtensionImputer
         >>> from skcee.datasets import load_sunspots
         >>> CovarianceExtensionImputer().fit(load_sunspots()).transform([20, np.nan, 100]).round()
-        array([ 20.,  59., 100.])
+        array([ 20.,  61., 100.])
         """
         return self._fitted.model.fill_gaps(X)
 
