@@ -111,7 +111,7 @@ def judged_peaks(case, model):
 
 def welch_width(x, case):
     """Return the half width of the interval of Welch's method, at the length that errs least."""
-    x, found = np.ravel(x), []
+    x, found = np.ravel(x), []  # Trials are joined, and gaps give NaN.
     for length in (n for n in 2 ** np.arange(4, 13) if 2 * n <= len(x)):
         estimate = np.interp(case.grid, *signal.welch(x, nperseg=length, detrend=False))
         freedom = 1.89 * (2 * len(x) / length - 1)  # For Hann's window, overlapping by half.
@@ -130,8 +130,11 @@ def measure(case):
             model.spectral_density(case.grid)[1],
             model.spectral_interval(case.grid),
         )
-        own[:] = np.log(density / truth), np.log(upper / density), (lower < truth) & (truth < upper)
-        bounds = np.array([model.band_power_interval(*band) for band in case.bands]).T
+        is_held = (lower < truth) & (truth < upper)
+        own[:] = np.vstack([np.log(density / truth), np.log(upper / density), is_held])
+        bounds = (
+            np.array([model.band_power_interval(*band) for band in case.bands]).reshape(-1, 2).T
+        )
         rows.append(
             (np.mean((bounds[0] < powers) & (powers < bounds[1])), *judged_peaks(case, model))
         )

@@ -24,8 +24,10 @@ from skcee._realization.polynomials import evaluate
 from skcee._signals.leftover import DECIBELS
 from skcee._signals.whiteness import Diagnostics
 
-# For the choice of the model. These were set on simulated spectra, rational and not.
-_LEFT_OUT, _LEFT_OUT_IF_REDUCED, _MORE_LAGS = 0.5, 2.5, 1.0
+# The parameters that the choice of a model leaves out: for each one at a frequency, for each one
+# anywhere, and besides. A reduced model stands in for a spectrum that needed far more. These were
+# set on simulated spectra, rational and not.
+_LEFT_OUT, _LEFT_OUT_IF_REDUCED = (0.3, 0.05, 0.7), (0.8, 1.8, 1.0)
 _MOST_VARIANCE = 2.5  # Of a logarithm: a little over a periodogram's.
 _LEAST_SEEN = 3  # The power of the share of pairs, in a valley.
 
@@ -73,9 +75,9 @@ class ErrorBars:
 
     def log_variance(self, angles: Array, density: Array) -> Array:
         """Return the mean squared error of log Φ."""
-        left_out = _LEFT_OUT_IF_REDUCED if self.is_reduced else _LEFT_OUT
+        beside, anywhere, besides = _LEFT_OUT_IF_REDUCED if self.is_reduced else _LEFT_OUT
         memory = self.parameters_at(angles)
-        k = (1 + left_out) * memory + _MORE_LAGS
+        k = (1 + beside) * memory + anywhere * self.n_parameters + besides
         at_ends = 1 + 1 / (1 + (k * np.sin(angles)) ** 2)
         level = max(self.diagnostics.kurtosis - 1, 2) / self.diagnostics.n_observed
         sampling = level + 2 * k * at_ends / self.n_effective(density, memory)

@@ -51,6 +51,8 @@ def test_a_mutated_file_loads_or_raises_a_value_error(tmp_path_factory, fixture,
         model = load(state, fixture, tmp_path_factory.getbasetemp())
         if hasattr(model, "forecaster_"):
             assert len(model.predict(np.ones((2, model.n_features_in_)))) == 2
+        elif hasattr(model, "estimator_"):
+            assert len(model.transform(np.full((2, model.n_features_in_), np.nan))) == 2
         elif hasattr(model, "forecast"):
             assert len(model.forecast(2)) == (8 if "long" in fixture.name else 2)
         else:
