@@ -10,6 +10,9 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from skcee._base.estimator import SeriesEstimator, Trained, normal_quantile, normal_quantiles
 from skcee._base.parameters import check_paths, generator
 from skcee._common import Array, check_size
+from skcee._labels.calendar import warn_if_steps_differ
+from skcee._labels.tables import Table
+from skcee._labels.timeline import Labels
 from skcee._signals.trials import at_own_ends, end_to_end, forecast_each, run_over
 
 _NO_COMMON_END = (
@@ -414,6 +417,11 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         shape = self.n_features_in_, check_size(n_samples, "n_samples", 1, self.n_features_in_)
         white = generator(random_state).standard_normal(shape)
         return layout.wrap(self._predictor.run(white, "mean", colour=True).mean)
+
+    def _read_record(self, X: ArrayLike) -> tuple[Table, Labels]:
+        table, labels = super()._read_record(X)
+        warn_if_steps_differ(self._fitted.labels.timeline, labels.timeline)
+        return table, labels
 
     def _innovations(self, X: ArrayLike, position: int) -> Array:
         white = run_over(self._predictor, self._read_record(X)[0].series, "white").white

@@ -15,8 +15,6 @@ from skcee._forecaster.mixing.quantiles import in_data_units, weighted
 from skcee._forecaster.request import LONGEST_DIFFERENCED
 from skcee._stacks import groups_of, take
 
-_MOST_SCALE = 2.0  # By which the parts follow the forecast, where counts or limits have moved it.
-
 
 class Components(NamedTuple):
     """Arrays of (series, steps) that sum to the forecast."""
@@ -43,33 +41,47 @@ def components_of(model: Ensemble, future: Block) -> Components:
         ]
     )
 
-    beliefs = model.outlook(grid, with_std=False).beliefs
-    totals, is_log = in_data_units(recipes, beliefs.centre, beliefs)[0], recipes.is_log[:, None]
+    outlook = model.outlook(grid, with_std=False)
+    totals = in_data_units(recipes, outlook.beliefs.centre, outlook.beliefs)[0]
     # Parts of a logarithm multiply the trend. Each gets its share of what they add to it together.
-    sums = parts.sum(axis=0).clip(-300, 300) * is_log
-    trends = np.where(is_log, totals * np.exp(-sums), 1)
-    parts *= trends * exprel(sums)
-    parts[len(periods) + 1 :] += coef * means.T[:, :, None] * trends
-    parts[len(periods) + 1 :] *= inputs != 0
+    sums = parts.sum(axis=0).clip(-300, 300) * recipes.is_log[:, None]
+    units = np.where(recipes.is_log[:, None], totals * np.exp(-sums), 1)
+    parts *= units * exprel(sums)
+    at_means = coef * means.T[:, :, None] * units
 
-    total, *mixed = (
-        in_rows(weighted(members, values + 0 * totals), columns) for values in (totals, *parts)
+    def in_series(values: Array) -> Array:
+        return in_rows(np.broadcast_to(values, grid.X.shape), columns)
+
+    def mixed(values: Array) -> Array:
+        return in_series(weighted(members, values + 0 * totals) / model.events.factors(grid))
+
+    total, closures = mixed(totals), [in_series(_is_closed(model.events, grid, p)) for p in periods]
+    scale = _scale(
+        model, forecast, total, in_series(outlook.zeros >= 0.5) > np.any(closures, axis=0)
     )
-    closures = [in_rows(_is_closed(model.events, grid, p), columns) for p in periods]
-    scale = np.divide(forecast, total, out=np.ones(total.shape), where=total != 0)
-    is_closed = np.any(closures, axis=0) & (forecast == 0)
-    open_scale = 1 / in_rows(model.events.factors(grid) + 0 * zero_filled(grid.X), columns)
-    scale = np.where(is_closed, open_scale, scale.clip(0, _MOST_SCALE * open_scale))
-    mixed, left = [scale * part for part in mixed], scale * total * is_closed
-    for season, is_own in zip(mixed, closures):  # A closure is its season's.
-        season -= left * is_own
-        left *= ~is_own
+    found = np.array([scale * mixed(part) for part in parts])
+    trend = model.held(scale * total - found.sum(axis=0), model.origin.low[:, None])
+    for season, is_closed in zip(found, closures):  # A closure is its season's.
+        season += is_closed * (forecast - trend - found.sum(axis=0))
+    # What a limit takes off the median comes off the parts that took it there.
+    shares = np.abs(found) / (np.abs(found).sum(axis=0) + 1e-300)
+    found += shares * (forecast - trend - found.sum(axis=0))
+    for part, at_mean, values in zip(
+        found[len(periods) + 1 :], at_means, grid.regressors.swapaxes(0, 1)
+    ):
+        part[:] = (part + scale * mixed(at_mean)) * in_series(values != 0)
     return Components(
-        trend=forecast - sum(mixed),
-        seasons=dict(zip(periods, mixed)),
-        special_days=mixed[len(periods)],
-        regressors=mixed[len(periods) + 1 :],
+        trend=forecast - found.sum(axis=0),
+        seasons=dict(zip(periods, found)),
+        special_days=found[len(periods)],
+        regressors=list(found[len(periods) + 1 :]),
     )
+
+
+def _scale(model: Ensemble, forecast: Array, total: Array, is_paused: Array) -> Array:
+    """A pause leaves no part, and the medians of sparse counts lie under the members' means."""
+    ratio = forecast.sum(axis=1) / np.maximum(total.sum(axis=1), 1e-300)
+    return np.where(model.counts.share > 0, ratio.clip(max=1), 1)[:, None] * ~is_paused
 
 
 def _season(model: Ensemble, grid: Block, period: float) -> Array:

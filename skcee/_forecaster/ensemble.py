@@ -309,7 +309,7 @@ class Ensemble(NamedTuple):
         factors, zeros = self.events.factors(grid, delay), self.events.closed_chances(grid)
         if grid.is_placed and self.events.pauses.series.size:
             zeros = np.maximum(zeros, (1 - DOUBT) * self.events.in_pauses(grid, delay=2))
-        start_up = self._held(latest / factors * (zeros < 0.5), beliefs.low)
+        start_up = self.held(latest / factors * (zeros < 0.5), beliefs.low)
         return [
             in_rows(np.where(np.isnan(values), start_up, values), columns)
             for values in self._quantiles(beliefs, scores, None, factors, zeros, [])
@@ -345,6 +345,8 @@ class Ensemble(NamedTuple):
         members, facts = self.members, self.facts
         if self.settings.takes_medians:
             return median_quantiles(members.recipes, beliefs, scores, ahead)
+        if not self.settings.keeps_means:
+            members = members._replace(lean=0 * members.lean)  # Its median has it already.
         may_fall = self.settings.limits is not None and self.settings.limits[0] < 0
         unbound = beliefs._replace(low=0 * beliefs.low) if may_fall else beliefs
 
@@ -357,7 +359,7 @@ class Ensemble(NamedTuple):
                     beliefs,
                     self.counts,
                     facts.mean,
-                    self.settings.keeps_mean_of_counts,
+                    self.settings.keeps_means,
                 )
             return [values / factors for values in found]
 
@@ -371,9 +373,10 @@ class Ensemble(NamedTuple):
             found = [with_alternative(v, score, other, at) for v, score in zip(found, scores)]
         if zeros.any():
             found = [with_zeros(values, score, zeros, at) for values, score in zip(found, scores)]
-        return [self._held(values, beliefs.low) for values in found]
+        return [self.held(values, beliefs.low) for values in found]
 
-    def _held(self, values: Array, low: Array) -> Array:
+    def held(self, values: Array, low: Array) -> Array:
+        """Keep values within the limits, given each series' lowest so far."""
         floor, ceiling = self.settings.limits or (np.where(low >= 0, 0, -np.inf), np.inf)
         return np.minimum(np.maximum(values, floor), ceiling)
 

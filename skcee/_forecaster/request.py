@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     warns_of_shocks: bool  # In place of judging new rows, as release 0.3 did.
     takes_medians: bool = False  # As release 0.2 did.
     holds_doubts: bool = False
-    keeps_mean_of_counts: bool = False  # Release 0.3 rounded small sales up.
+    keeps_means: bool = False  # Release 0.3 rounded small sales up, and had no skew.
 
 
 class Request(NamedTuple):
@@ -72,7 +72,7 @@ class Request(NamedTuple):
             limits=(-np.inf, np.inf) if is_free else self.limits,
             warns_of_shocks=False,
             holds_doubts=self.finds_shocks,
-            keeps_mean_of_counts=True,
+            keeps_means=True,
         )
 
     def on(self, timeline: Timeline) -> "Request":

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skcee._common import Array, check_size
+from skcee._common import Array, check_size, warn
 from skcee._labels.clocks import read_clock
 from skcee._labels.steps import Months, Offset, Ruler
 from skcee._labels.timeline import Timeline
 
 _HOUR, _DAY, _WEEK, _YEAR = 1 / 24, 1.0, 7.0, 365.2425  # In days.
+_SAME_STEP = 0.1  # In the logarithm: months differ by less.
 _STEPS_MEASURED = 210  # A whole number of weeks of five, six or seven days.
 
 
@@ -46,6 +47,18 @@ def _step_in_days(timeline: Timeline) -> float:
         return step.length * (pd.Timedelta(1, last.unit) / day)
     is_decimal_year = last.dtype.kind == "f" and 1000 < last[0] < 3000
     return step.length * _YEAR if is_decimal_year else 0.0
+
+
+def warn_if_steps_differ(fitted: Timeline, new: Timeline) -> None:
+    """Say that dated rows lie further apart, or closer, than those that a model was fitted on."""
+    if not (has_dates(fitted) and has_dates(new)):
+        return
+    ratio = _step_in_days(new) / _step_in_days(fitted)
+    if abs(np.log(ratio)) > _SAME_STEP:
+        warn(
+            f"The rows of X lie {ratio:.3g} times as far apart as those of the fit, but each "
+            "counts as one step. Use asfreq to give X the fit's step, or fit on data like X."
+        )
 
 
 def steps_to(timeline: Timeline, index: pd.Index) -> int:

@@ -49,9 +49,8 @@ class Diagnostics(NamedTuple):
             log_likelihood = log_likelihood.sum(axis=0)
         counts, zeros = white.shape[1] - np.isnan(white).sum(axis=1), np.zeros(len(white))
         test = ljung_box(white, n_parameters)
-        return cls(
-            counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0, *_worth(white, counts)
-        )
+        worth = _worth(white, counts)
+        return cls(counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0, *worth)
 
     def unevenness_at(self, memory: Array | float) -> Array:
         """Interpolate it, for one series or as the mean of several."""

@@ -1,13 +1,12 @@
 """The error of a model's spectrum, at one frequency and over a band.
 
 The changes that its parameters can make to log Φ are spanned by orthonormal filters Bⱼ whose poles
-are the model's poles and fitted zeros. Each has a weight of variance 1/N, so that (Ninness,
-Hjalmarsson and Gustafsson, 1999)
+are the model's poles and fitted zeros. Each has a weight of variance 1/N, so that
 
     var log Φ(ω) ≈ 2 (1 + k(ω)) / N,    k(ω) = Σ |Bⱼ(ω)|² = Σ (1 − |rⱼ|²) / |e^{iω} − rⱼ|²,
 
 and twice that at 0 and π. The mean of k is the number of parameters, and it is highest at sharp
-features. The model was chosen, and what it left out lies mostly beside those. So k is raised, and
+features. The model was chosen, and what it left out lies partly beside those. So k is raised, and
 any misfit that the innovations show is added.
 """
 
@@ -59,10 +58,9 @@ class ErrorBars:
         angles = np.r_[low, angles[(angles > low) & (angles < high)], high]
         density = spectrum.density(angles)
         cells = np.diff(np.r_[low, (angles[1:] + angles[:-1]) / 2, high])
-        shares = cells * density / (cells @ density)
+        shares, memory = cells * density / (cells @ density), self.parameters_at(angles)
         # The relative variance of the periodogram's sum over the band. In it a misfit partly
         # cancels, as that changes its sign about once for each parameter.
-        memory = self.parameters_at(angles)
         random = _random_part(angles, density, memory, int(own.n_observed)) / (cells @ density)
         summed = 2 * np.pi * shares @ (random / self.n_effective(density, memory))
         summed += max(own.kurtosis - 3, 0) / own.n_observed
@@ -127,11 +125,8 @@ class ErrorBars:
         """The mean square of log Φ's error that the innovations show, beyond chance."""
         own = self.diagnostics
         freedom = own.ljung_box_lags - self.n_parameters
-        excess = (
-            own.ljung_box_statistic / own.unevenness_at(own.ljung_box_lags)
-            - freedom
-            - np.sqrt(np.abs(freedom))
-        )
+        statistic = own.ljung_box_statistic / own.unevenness_at(own.ljung_box_lags)
+        excess = statistic - freedom - np.sqrt(np.abs(freedom))
         # Under a floor the innovations are not meant to be white.
         is_tested = freedom > 0 and not self.noise_floor and excess > 0
         plain = (own.spectrum_miss / DECIBELS / 2) ** 2  # Its worst band is two deviations off.

@@ -23,9 +23,8 @@ _NEAR, _FAR = np.triu_indices(len(_MARKS), 1)  # A flank runs from any one of th
 # over the whole spectrum, and beside a peak. These hold white noise to its p-values.
 _FEWEST_TRIES, _TRIES_A_PLACE = 6.0, 4.0
 _FEWEST_BESIDE, _TRIES_BESIDE = 1.0, 0.1
-_SAY_OF_BURSTS = (
-    0.3  # A model that has fitted a burst makes its ripples taller, and hides its size.
-)
+# A model that has fitted a burst makes its ripples taller, and hides its size.
+_SAY_OF_BURSTS = 0.3
 
 
 class Trace(NamedTuple):

@@ -206,3 +206,12 @@ def test_a_failed_fit_leaves_the_imputer_as_it_was():
     with pytest.raises(TypeError, match="one of the two filters"):
         imputer.set_params(estimator=LinearRegression()).fit(X)
     assert_frame_equal(imputer.transform(X), before)
+
+
+def test_rows_with_another_step_are_named():
+    x = pd.Series(simulate(KNOWN["arma11"], 300), pd.date_range("2021", periods=300, freq="h"))
+    model = Filter().fit(x)
+    assert model.fill_gaps(x[100:]).equals(x[100:])
+    for method in (model.fill_gaps, model.predict):
+        with pytest.warns(UserWarning, match="6 times as far apart"):
+            method(x[::6])

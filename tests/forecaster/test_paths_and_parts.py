@@ -227,3 +227,32 @@ def test_saved_forecasters_of_every_version_have_them(version):
         forecast,
         rtol=0.03,
     )
+
+
+def test_the_mean_of_skewed_data_is_not_a_lognormal_tails():
+    X = np.random.default_rng(0).exponential(10, (1000, 12))
+    model = Forecaster().fit(X)
+    assert model.forecast_paths(10, random_state=0).mean() == pytest.approx(10, rel=0.15)
+    assert model.forecast_interval(1)[1].mean() == pytest.approx(-10 * np.log(0.025), rel=0.15)
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(4))
+def test_a_holiday_that_closes_the_shop_is_a_special_day(seed):
+    x = daily(100 + noise(1449, seed), "2021-01-04")
+    x[(x.index.month == 12) & (x.index.day == 25)] = 0
+    parts = Forecaster().fit(x).forecast_components(4)
+    assert_allclose(parts["trend"], 100, atol=2)
+    assert_allclose(parts["special days"], [0, 0, -100, 0], atol=2)
+
+
+def test_the_week_of_sparse_counts_is_their_season():
+    rates = np.resize([0.2, 0.2, 0.2, 0.5, 1, 3, 3], 700)
+    parts = Forecaster().fit(daily(np.random.default_rng(0).poisson(rates))).forecast_components(7)
+    assert np.ptp(parts["trend"]) < 0.1 < 2 < np.ptp(parts["season 7"])
+
+
+@quiet
+def test_a_closure_leaves_no_part():
+    x = ending_in(level_days(154) + np.resize([30, 0, 0, 0, 0, 0, -30], 154), 0)
+    assert_array_equal(Forecaster().fit(x).forecast_components(3), 0)

@@ -21,7 +21,7 @@ from skcee._stacks import take
 _FEW_ZEROS, _MANY_ZEROS = 0.05, 0.15
 _RATES = 2.0 ** np.arange(-5, 9, 0.25)  # Over the series' mean.
 _LEAST_MEAN = 0.1  # Of the series' mean: no member's forecast is trusted to be nearer to zero.
-_OF_ROUNDING = 1 / 6
+_OF_ROUNDING = 1 / 6  # The variance that rounding at random adds.
 _LEAST_SPREAD = 0.2  # Of a sale's size, unless the members' own is less.
 
 
@@ -72,9 +72,8 @@ def with_counts(
         own_score = np.asarray(score)[rows] if np.ndim(score) else score
         sparse = _quantile(own, level[rows], mu, variance, own_score)
         if not keeps_mean:
-            sparse = np.where(
-                counts.is_whole[rows, None], np.fmax(np.rint(sparse), np.sign(sparse)), sparse
-            )
+            rounded_up = np.fmax(np.rint(sparse), np.sign(sparse))
+            sparse = np.where(counts.is_whole[rows, None], rounded_up, sparse)
         values[rows] = share * sparse + (1 - share) * values[rows].clip(np.where(share, 0, -np.inf))
     return mixed
 

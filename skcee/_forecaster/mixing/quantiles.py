@@ -12,6 +12,7 @@ from skcee._forecaster.members.model import Members, Recipes
 # the data.
 _MOST_OVER_PLAIN = 4.0
 _MOST_OVER_FORECAST = 20.0  # Likewise for an upper bound, where all members are logarithms.
+_CUT_BY_LEAN = 2.0  # It gives the 97.5% point of exponential data.
 _LARGEST_EXPONENT = 600.0  # Leaves room below the largest float.
 
 
@@ -81,8 +82,22 @@ def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -
     apart[recipes.is_log] = np.minimum(apart[recipes.is_log], 1)
     std = np.sqrt(beliefs.variance + apart)
     by_member = (np.asarray(z)[recipes.series] if np.ndim(z) else z for z in scores)
-    found = (combined(beliefs.centre + z * std) for z in by_member)
+    above = std * _upper_share(members, beliefs.variance)
+    found = (combined(beliefs.centre + z * np.where(z > 0, above, std)) for z in by_member)
     return [held_down(recipes, values, middle, beliefs.peak) for values in found]
+
+
+def _upper_share(members: Members, variance: Array) -> Array | float:
+    """Return how far the upper tail reaches, over a normal one.
+
+    A logarithm whose median lies over its mean has gone too far, as that of gamma data does. A
+    normal tail would then make the mean far too high. The skew fades as errors add up.
+    """
+    leans = members.lean.clip(0) * members.recipes.is_log
+    if not leans.any():
+        return 1.0
+    cut = np.minimum(_CUT_BY_LEAN * leans / np.sqrt(members.noise_variance), 0.5)
+    return 1 - cut[:, None] * np.sqrt(members.noise_variance[:, None] / variance).clip(max=1)
 
 
 def held_down(recipes: Recipes, upper: Array, forecast: Array, peak: Array) -> Array:
