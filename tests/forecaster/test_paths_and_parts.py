@@ -256,3 +256,17 @@ def test_the_week_of_sparse_counts_is_their_season():
 def test_a_closure_leaves_no_part():
     x = ending_in(level_days(154) + np.resize([30, 0, 0, 0, 0, 0, -30], 154), 0)
     assert_array_equal(Forecaster().fit(x).forecast_components(3), 0)
+
+
+def test_the_chance_of_no_sale_follows_each_days_rate():
+    rates = np.resize([0.3, 0.3, 0.5, 1, 1, 3, 3], 1400)
+    X = np.random.default_rng(0).poisson(rates, (10, 1400)).T
+    paths = Forecaster(7).fit(X).forecast_paths(7, random_state=0)
+    assert_allclose((paths == 0).mean(axis=(0, 2)), np.exp(-rates[:7]), atol=0.04)
+
+
+def test_one_zero_does_not_make_a_series_sparse():
+    x = (20 + 7 * noise(200, 0)).round().clip(1)
+    x[50] = 0
+    lower, upper = Forecaster().fit(x).forecast_interval(1)
+    assert upper + lower == pytest.approx(2 * Forecaster().fit(x).forecast(1), rel=1e-6)

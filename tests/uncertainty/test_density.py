@@ -182,6 +182,8 @@ def test_a_bands_interval_covers(band, tails):
 def test_a_steady_tone_has_a_power_that_is_well_known(seed):
     lower, upper = Filter().fit(tones(5000, [0.11], [3], seed=seed)).band_power_interval(0.1, 0.12)
     assert 4 < lower < 4.54 < upper < 5.1
+    # Its error is the tone's product with the noise, whose variance is 4 × 4.5 / N.
+    assert upper - lower > 2 * Z * np.sqrt(18 / 5000)
 
 
 def test_shapes_units_and_labels_are_those_of_the_estimates():

@@ -146,3 +146,18 @@ def test_a_burst_that_the_model_has_fitted_leaves_the_mode_and_few_false_ones():
 
 def test_poles_that_rounding_makes_are_no_modes():
     assert Joint().fit(np.random.default_rng(5).standard_t(2.5, (4000, 3))).modes().empty
+
+
+def test_a_fast_mode_may_be_as_heavily_damped_as_a_slow_one():
+    modes = Filter(2, ()).fit(swing(0.25, 0.3, noise(20_000, 0))).modes()
+    assert_allclose(modes[["frequency", "damping"]], [[0.25, 0.3]], rtol=0.05)
+
+
+def test_a_neighbour_widens_a_modes_errors():
+    def error(other):
+        x = swing(0.1, 0.01, noise(50_000, 0)) + swing(other, 0.001 / other, noise(50_000, 1))
+        return Filter(4).fit(x).modes()["frequency_std"][0]
+
+    alone = np.sqrt(2 * np.pi * 0.001 / 50_000) / (2 * np.pi)
+    assert alone < error(0.3) < 1.5 * alone
+    assert 2 * alone < error(0.108) < 5 * alone

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skcee import CovarianceExtensionFilter as Filter
-from skcee._uncertainty.peaks import _gain
+from skcee._stacks import take
+from skcee._uncertainty.peaks import Trace, _gain
 from tests.processes import RECORDERS, SIGNALS, pair, recorded, simulate, stepped, system, tones
 
 
@@ -129,3 +130,23 @@ def test_the_noise_of_one_burst_makes_few_real_peaks_and_modes():
     model = Filter().fit(X)
     assert real(model)["series"].nunique() <= 5
     assert model.modes()["series"].nunique() <= 2
+
+
+@pytest.mark.parametrize("height", [14, 20, 30])
+def test_a_line_in_one_bin_has_the_pvalue_of_its_likelihood_ratio(height):
+    n = 4000
+    record = take(Filter(0).fit(np.resize([1.0, -1], n))._fitted.model.diagnostics, 0)
+    angles = np.linspace(0, np.pi, 100 * n + 1)
+    values = np.where(np.abs(angles - 1) < np.pi / n, height, 1.0)
+    trace = Trace.of(angles, values)
+    found = trace.pvalue(int(angles.searchsorted(1)), 2 * np.pi / n, record, 1)
+
+    def pvalue(n_top):
+        """The best flank is the longest, 32 times as wide as the top."""
+        top = np.r_[height, np.ones(n_top - 1)]
+        both = np.r_[top, np.ones(32 * n_top)]
+        gain = 2 * (len(both) * np.log(both.mean()) - n_top * np.log(top.mean()))
+        return stats.poisson.sf(0, (6 + 4 * n / n_top) * stats.chi2.sf(gain, 1))
+
+    assert found == pytest.approx(min(pvalue(1), pvalue(2)), rel=0.05)
+    assert found > n / 2 * np.exp(-height)  # Fisher's test knows the noise's level, and one width.
