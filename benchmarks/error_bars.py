@@ -111,7 +111,7 @@ def judged_peaks(case, model):
 
 def welch_width(x, case):
     """Return the half width of the interval of Welch's method, at the length that errs least."""
-    x, found = np.ravel(x), []  # Trials are joined, and gaps give NaN.
+    x, found = np.ravel(x), []  # Trials are joined.
     for length in (n for n in 2 ** np.arange(4, 13) if 2 * n <= len(x)):
         estimate = np.interp(case.grid, *signal.welch(x, nperseg=length, detrend=False))
         freedom = 1.89 * (2 * len(x) / length - 1)  # For Hann's window, overlapping by half.
@@ -143,6 +143,8 @@ def measure(case):
     told = 1.96 * np.sqrt(np.mean(errors**2, axis=0)).mean()
     welch_errors, welch_widths = np.mean(welch, axis=0).T
     of_welch = widths.mean() / welch_widths[welch_errors.argmin()]
+    if np.isnan(welch_errors).any():  # Welch's method cannot take gaps.
+        of_welch = np.nan
     band, kept, false = np.mean(rows, axis=0)
     return case.group, is_held.mean(), widths.mean() / told, of_welch, band, kept, false
 

@@ -99,25 +99,27 @@ class _Transfer:
 
     def at(self, delays: Array) -> Array:
         """Return it at values of z⁻¹, for channels of unit variance."""
-        A, S = _values(self.A, delays), _values(self.S, delays)
+        A, S = _values(self.A, delays.ravel()), _values(self.S, delays.ravel())
         # Deep inside the circle rounding can leave nothing of A. Such a pole gets no term.
         is_lost = np.linalg.slogdet(A)[0] == 0
         A[is_lost], S[is_lost] = np.eye(A.shape[1]), 0
-        return self.root @ np.linalg.solve(A, S)
+        return (self.root @ _solve(A, S)).reshape(delays.shape + self.root.shape)
 
     def terms_of(self, poles: Array) -> tuple[Array, Array]:
         """Return each pole's shape, of unit length, and the matrix that times λᵏ it adds to Cₖ."""
         steps = np.maximum(_BESIDE * (1 - np.abs(poles)), 1e-10)
-        across = self.at((1 - steps) / poles) - self.at((1 + steps) / poles)
-        residues = across * steps[:, None, None] / 2
+        before, after, mirrored = self.at(
+            np.array([(1 - steps) / poles, (1 + steps) / poles, poles])
+        )
+        residues = (before - after) * steps[:, None, None] / 2
         shapes = residues[np.arange(len(poles)), :, np.abs(residues).sum(axis=1).argmax(axis=1)]
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300
-        return shapes, residues @ self.at(poles).swapaxes(1, 2)
+        return shapes, residues @ mirrored.swapaxes(1, 2)
 
     def beside_own(self, poles: Array, shapes: Array, terms: Array, angles: Array) -> Array:
-        """Return u* Φ u at one angle for each pole, and the part that its own pair makes."""
+        """Return u* Φ u at a column of angles for each pole, and the part that its pair makes."""
         delays = np.exp(-1j * angles)
-        whole = np.square(np.abs(shapes[:, None].conj() @ self.at(delays))).sum(axis=(1, 2))
+        whole = np.square(np.abs(shapes[:, None].conj() @ self.at(delays))).sum(axis=(-2, -1))
         own = 0
         for pole, term in ((poles, terms), (poles.conj(), terms.conj())):
             size = np.einsum("ki,kij,kj->k", shapes.conj(), term, shapes)
@@ -126,9 +128,13 @@ class _Transfer:
 
     def best_mix(self, shape: Array, angles: Array) -> Array:
         """Return 1 / (u* Φ⁻¹ u)."""
-        delays, column = np.exp(-1j * angles), np.linalg.solve(self.root, shape[:, None])
-        white = np.linalg.solve(_values(self.S, delays), _values(self.A, delays) @ column)
+        delays, column = np.exp(-1j * angles), _solve(self.root, shape[:, None])
+        white = _solve(_values(self.S, delays), _values(self.A, delays) @ column)
         return 1 / (np.square(np.abs(white)).sum(axis=(1, 2)) + 1e-300)
+
+
+def _solve(A: Array, B: Array) -> Array:
+    return B / A if A.shape[-1] == 1 else np.linalg.solve(A, B)
 
 
 def _values(p: Array, delays: Array) -> Array:
@@ -143,9 +149,7 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
     poles, modes = _resonant(poles, bin_width, len(transfer.A)), []
     decays, angles = -np.log(np.abs(poles)), np.angle(poles)
     shapes, terms = transfer.terms_of(poles)
-    whole, own = np.stack(
-        [transfer.beside_own(poles, shapes, terms, angles + k * decays) for k in (0, -3, 3)], axis=1
-    )
+    whole, own = transfer.beside_own(poles, shapes, terms, angles + np.outer([0, -3, 3], decays))
     floors = np.abs(whole - own).max(axis=0) / (whole[0] + 1e-300)
     is_own = (_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])
     # A burst's own noise makes peaks too, but only a few times as high as what lies around them.
