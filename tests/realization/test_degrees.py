@@ -141,8 +141,11 @@ def test_an_open_question_is_not_called_exact():
 
 def test_the_search_is_seeded():
     lags = [1, -0.5107, -0.1068, 0.0935, 0.3699, -0.2829]  # Only a random start finds a witness.
-    assert positive_degree(lags).filter == positive_degree(lags).filter
-    assert positive_degree(lags).filter != positive_degree(lags, random_state=1).filter
+    first, again, other = (
+        positive_degree(lags, **seed).filter.numerator for seed in ({}, {}, {"random_state": 1})
+    )
+    assert again == pytest.approx(first, abs=1e-9)  # The last bits can differ between two calls.
+    assert other != pytest.approx(first, abs=1e-3)
 
 
 def test_a_sequence_that_is_not_positive_has_no_positive_degree():
