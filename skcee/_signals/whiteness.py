@@ -74,16 +74,22 @@ class Diagnostics(NamedTuple):
 def _worth(white: Array, counts: Array) -> tuple[Array, Array, Array]:
     """Return ``pair_share``, ``unevenness`` and ``kurtosis``, from pairs of samples in a block."""
     is_seen, counts = ~np.isnan(white), counts.clip(1)
-    sums = np.array([np.where(is_seen, white, 0) ** 2, is_seen])
-    sums[0] /= sums[0].sum(axis=1, keepdims=True) / counts[:, None] + 1e-300
-    alone, unevenness, near_pairs = np.einsum("kbt,kbt->kb", sums, sums), [], []
+    pairs = _sums_over_pairs(is_seen.astype(float))
+    powers = np.where(is_seen, white, 0)
+    powers **= 2  # In place: a long record leaves no room for copies.
+    powers /= powers.sum(axis=1, keepdims=True) / counts[:, None] + 1e-300
+    share = pairs[:, 0].clip(1) / (counts * (MEMORIES[0] - 1))
+    unevenness = _sums_over_pairs(powers) / pairs.clip(1)
+    return share, unevenness.clip(1), np.einsum("bt,bt->b", powers, powers) / counts
+
+
+def _sums_over_pairs(values: Array) -> Array:
+    """Return Σ vₛvₜ over s ≠ t in one block, for each row and each of the ``MEMORIES``."""
+    alone, sums = np.einsum("bt,bt->b", values, values), []
     for ratio in _BLOCK_RATIOS:
-        sums = np.add.reduceat(sums, np.arange(0, sums.shape[2], ratio), axis=2)
-        products, pairs = np.einsum("kbt,kbt->kb", sums, sums) - alone
-        unevenness.append(products / pairs.clip(1))
-        near_pairs.append(pairs)
-    share = near_pairs[0].clip(1) / (counts * (MEMORIES[0] - 1))
-    return share, np.transpose(unevenness).clip(1), alone[0] / counts
+        values = np.add.reduceat(values, np.arange(0, values.shape[1], ratio), axis=1)
+        sums.append(np.einsum("bt,bt->b", values, values) - alone)
+    return np.transpose(sums)
 
 
 def autocorrelations(innovations: Array, last_lag: int) -> tuple[Array, Array]:
