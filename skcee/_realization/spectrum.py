@@ -164,7 +164,7 @@ class Spectrum:
         )
         reach = _LINE_WIDTHS * (falls - rises)
         starts, stops = np.clip([centres - reach, centres + reach], angles[left], angles[right])
-        floors = np.minimum(self.density(starts), self.density(stops)) * (stops - starts)
+        floors = self.density(np.r_[starts, stops]).reshape(2, -1).min(axis=0) * (stops - starts)
         power = (self._between(starts, stops) - floors).clip(0) / np.pi
         return Peaks(
             *np.array([centres, falls - rises, power])[:, np.argsort(-power, kind="stable")]
@@ -184,8 +184,9 @@ class Spectrum:
         if is_inner.any():
             best, inner = centres[is_inner], tops[is_inner]
             reach = np.maximum(angles[inner + 1] - best, best - angles[inner - 1])
+            offsets = np.linspace(-1, 1, 17)
             for _ in range(7):  # Each round gains a factor of 8, until the top is flat to rounding.
-                points = best[:, None] + reach[:, None] * np.linspace(-1, 1, 17)
+                points = best[:, None] + reach[:, None] * offsets
                 highest = self.density(points.ravel()).reshape(points.shape).argmax(axis=1)
                 best, reach = points[np.arange(len(best)), highest], reach / 8
             centres[is_inner] = best

@@ -113,7 +113,8 @@ def tested_peaks(bars: ErrorBars, fs: float) -> dict[str, Array]:
 def _angle_stds(bars: ErrorBars, peaks: Peaks) -> Array:
     """Return the error of each summit's angle: that of log Φ's slope there, over its curvature."""
     step, memory = peaks.width / 4, bars.parameters_at(peaks.angle)
-    left, top, right = (bars.model._spectrum.density(peaks.angle + k * step) for k in (-1, 0, 1))
+    angles = peaks.angle + np.outer([-1, 0, 1], step)
+    left, top, right = bars.model._spectrum.density(angles.ravel()).reshape(angles.shape)
     curvature = np.maximum(np.log(top / left) + np.log(top / right), 1e-100) / step**2
     counts = bars.n_effective(top, memory)
     error = np.sqrt(2 * (memory + 2) ** 3 / (3 * counts)) / curvature
