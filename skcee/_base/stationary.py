@@ -321,9 +321,9 @@ class StationaryEstimator(OneToOneFeatureMixin, TransformerMixin, SeriesEstimato
         steps = check_size(steps, "steps", 1, self.n_features_in_)
         if X is not None:
             table, _ = self._read_record(X)
-            layout, records = table.layout, table.series.reshape(-1, *table.series.shape[-2:])
+            layout = table.layout
             if layout.has_records:
-                origins = [at_own_ends(origins[0], record) for record in records]
+                origins = [at_own_ends(origins[0], record) for record in table.series]
             else:
                 origins = [origins[0].run(table.series).after]
         elif layout.has_records:

@@ -19,7 +19,7 @@ from skcee._realization.matrix.moments import VectorModel, matched_state_covaria
 from skcee._realization.matrix.polynomials import lengthened, trimmed
 from skcee._realization.polynomials import padded
 from skcee._signals.predictor import Pass
-from skcee._signals.smoother import BLOCK_ENTRIES, Blocks, smoothed
+from skcee._signals.smoother import SMOOTHED_AT_ONCE, Blocks, smoothed
 
 _BLOCK_ENTRIES = 48  # In smaller blocks the calls cost most, and in larger ones the factorisation.
 _NEGLIGIBLE_ROOT = 1e-7  # In units of the noise. Its effect on a prediction is its square.
@@ -194,7 +194,7 @@ class Dynamics:
 
     def blocks(self, length: int) -> Blocks:
         """Return the model in blocks, for a record of some length."""
-        n_rows = min(max(BLOCK_ENTRIES // self.m, len(self.A) - 1, 1), length)
+        n_rows = min(max(SMOOTHED_AT_ONCE // self.m, len(self.A) - 1, 1), length)
         matrix, known = self.block_map(n_rows).T, self.prior.root[:, :0]
 
         def run_settled(x: Array, mean: Array) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from scipy import signal
@@ -25,7 +26,7 @@ from skcee._realization.moments import (
     state_covariance,
 )
 from skcee._realization.polynomials import contracted, is_schur, padded, roots
-from skcee._realization.spectrum import Spectrum, band_angles, frequency_grid, peak_table
+from skcee._realization.spectrum import Spectrum, band_angles, frequency_grid, peak_columns
 from skcee._realization.zeros import check_schur_polynomial
 
 
@@ -202,7 +203,7 @@ class ShapingFilter:
            frequency  period  bandwidth  power
         0       25.0     0.0        0.3   24.9
         """
-        return peak_table(self._spectrum.peaks(), check_positive(fs, "fs"))
+        return pd.DataFrame(peak_columns(self._spectrum.peaks(), check_positive(fs, "fs")))
 
     def band_power(self, low: float, high: float, *, fs: float = 1.0) -> float:
         """Return the variance between two frequencies, integrated on the model itself.

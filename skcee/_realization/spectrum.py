@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.signal import find_peaks
 
@@ -235,13 +234,8 @@ def band_angles(low: Any, high: Any, fs: float) -> tuple[float, float]:
     return min(low / nyquist, 1) * np.pi, min(high / nyquist, 1) * np.pi
 
 
-def peak_table(peaks: Peaks, fs: float) -> pd.DataFrame:
-    """Return peaks as a DataFrame in the units of ``fs``."""
-    return pd.DataFrame(peak_columns(peaks, fs))
-
-
 def peak_columns(peaks: Peaks, fs: float) -> dict[str, Array]:
-    """Return the columns of that table."""
+    """Return the columns of a table of peaks, in the units of ``fs``."""
     frequency = peaks.angle / (2 * np.pi) * fs
     with np.errstate(divide="ignore"):
         period = 1 / frequency

@@ -200,8 +200,7 @@ def run_blocks(
     columns turn the block's innovations into (x, z′), and its last n hold the next S.
     """
     n, mean, variance = a.shape[1] - 1, np.zeros(x.shape), np.ones(x.shape[-2:])
-    values, vectors = np.linalg.eigh(state.covariance)
-    roots, after = vectors * np.sqrt(np.abs(values))[:, None], state.take(np.arange(len(a)))
+    roots, after = square_root(state.covariance), state.take(np.arange(len(a)))
     for row, length in enumerate(lengths.tolist()):
         n_blocks = -(-length // max(_SHORTEST_BLOCK, n))
         b, z, root = -(-length // n_blocks), state.mean[..., row, :], roots[row]
@@ -213,6 +212,12 @@ def run_blocks(
             mean[..., row, span], variance[row, span], z, root = found
         after.mean[..., row, :], after.covariance[row] = z, root @ root.T
     return Prediction(mean, variance, after)
+
+
+def square_root(covariance: Array) -> Array:
+    """Return S with S S′ = P, for one covariance or a stack. P may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.abs(values))[..., None, :]
 
 
 def block_maps(sigma: Array, a: Array, b: int) -> tuple[Array, Array]:

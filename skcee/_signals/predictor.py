@@ -11,7 +11,7 @@ from skcee._realization.moments import positive_real_numerator, state_covariance
 from skcee._signals import kalman
 from skcee._signals.kalman import State
 from skcee._signals.lag_products import CHUNK
-from skcee._signals.smoother import BLOCK_ENTRIES, Blocks, smoothed
+from skcee._signals.smoother import SMOOTHED_AT_ONCE, Blocks, smoothed
 from skcee._signals.stretches import Filters
 
 _LARGE_STACK = 2000
@@ -50,10 +50,9 @@ class Group(NamedTuple):
         """Return one series' model for unit noise, in blocks for a record of some length."""
         assert self.prior is not None
         sigma, a = self.filters.sigma[i], self.filters.a[i]
-        size = min(max(BLOCK_ENTRIES, self.filters.order), length)
+        size = min(max(SMOOTHED_AT_ONCE, self.filters.order), length)
         Mt, Nt = kalman.block_maps(sigma[None], a[None], size)
-        values, vectors = np.linalg.eigh(self.prior[i])
-        prior = (vectors * np.sqrt(np.abs(values))).T
+        prior = kalman.square_root(self.prior[i]).T
         return Blocks(Mt, Nt[:size], 1, prior, lambda x, z: lfilter(sigma - a, sigma, x, zi=z)[1])
 
     def parts(self, length: int) -> Iterator["Group"]:

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from skcee._common import EPS, Array
 
-BLOCK_ENTRIES = 80  # In smaller blocks the calls cost most, and in larger ones the rotations.
+SMOOTHED_AT_ONCE = 80  # With fewer values the calls cost most, and with more the rotations.
 _NEGLIGIBLE_ROOT = 1e-10  # In units of the noise.
 
 

@@ -46,7 +46,8 @@ class ErrorBars:
 
     def density_bounds(self, angles: Array, density: Array, score: float) -> tuple[Array, Array]:
         """Return the bounds on a two-sided ``density``, at a normal score."""
-        factor = np.exp(score * np.sqrt(self.log_variance(angles, density)))
+        variance = self.log_variance(angles, density, self.parameters_at(angles))
+        factor = np.exp(score * np.sqrt(variance))
         return (density / factor - self.noise_floor).clip(0), density * factor
 
     def band_bounds(self, low: float, high: float, score: float) -> tuple[float, float]:
@@ -66,15 +67,14 @@ class ErrorBars:
         summed += max(own.kurtosis - 3, 0) / own.n_observed
         summed += self._misfit / (1 + (high - low) / np.pi * (self.n_parameters + 2))
         # In a narrow band the model does better, since it draws on the frequencies around.
-        pooled = (shares @ np.sqrt(self.log_variance(angles, density))) ** 2
+        pooled = (shares @ np.sqrt(self.log_variance(angles, density, memory))) ** 2
         shape = max(np.hypot(1 / summed, 1 / pooled), 1)  # A single line's power is exponential.
         upper, lower = power * shape / gammaincinv(shape, ndtr([-score, score]))
         return max(float(lower) - self.noise_floor * (high - low) / np.pi, 0.0), float(upper)
 
-    def log_variance(self, angles: Array, density: Array) -> Array:
-        """Return the mean squared error of log Φ."""
+    def log_variance(self, angles: Array, density: Array, memory: Array) -> Array:
+        """Return the mean squared error of log Φ, given Φ and k at these angles."""
         beside, anywhere, besides = _LEFT_OUT_IF_REDUCED if self.is_reduced else _LEFT_OUT
-        memory = self.parameters_at(angles)
         k = (1 + beside) * memory + anywhere * self.n_parameters + besides
         at_ends = 1 + 1 / (1 + (k * np.sin(angles)) ** 2)
         level = max(self.diagnostics.kurtosis - 1, 2) / self.diagnostics.n_observed

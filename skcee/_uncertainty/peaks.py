@@ -121,6 +121,6 @@ def _angle_stds(bars: ErrorBars, peaks: Peaks) -> Array:
     if bars.is_reduced:
         # It draws a round top with several poles, and any may be the highest. So the summit may lie
         # wherever log Φ is within its own error of the top.
-        error = np.hypot(error, step * bars.log_variance(peaks.angle, top) ** 0.25)
+        error = np.hypot(error, step * bars.log_variance(peaks.angle, top, memory) ** 0.25)
     # A summit stays within its own peak, and no line is placed much better than to a bin.
     return np.hypot(np.minimum(error, peaks.width / 2), 1 / counts)

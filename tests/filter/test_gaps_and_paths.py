@@ -131,7 +131,6 @@ def test_paths_have_the_exact_mean_and_covariance(kind):
         else model.filters_[0].covariances(11)[:, None, None]
     )
     C, seen = block_toeplitz(lags, 12), np.flatnonzero(~np.isnan(past.ravel()))
-    C = C if np.allclose(C[m : 2 * m, :m], lags[1]) else block_toeplitz(lags.swapaxes(1, 2), 12)
     gain = np.linalg.solve(C[seen][:, seen], C[seen, 8 * m :]).T
     covariance = C[8 * m :, 8 * m :] - gain @ C[seen, 8 * m :]
     paths = model.forecast_paths(4, 20_000, past, random_state=0)

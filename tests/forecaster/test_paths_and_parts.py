@@ -214,7 +214,7 @@ def test_on_any_series_the_parts_sum_and_the_paths_are_finite(seed, n, steps, le
     assert np.isfinite(model.forecast_paths(steps, 20, random_state=seed)).all()
 
 
-@pytest.mark.parametrize("version", range(2, 8))
+@pytest.mark.parametrize("version", range(2, 9))
 def test_saved_forecasters_of_every_version_have_them(version):
     model = Forecaster.load(
         Path(__file__).parents[1] / "fixtures" / f"version{version}_forecaster.json"
@@ -270,3 +270,11 @@ def test_one_zero_does_not_make_a_series_sparse():
     x[50] = 0
     lower, upper = Forecaster().fit(x).forecast_interval(1)
     assert upper + lower == pytest.approx(2 * Forecaster().fit(x).forecast(1), rel=1e-6)
+
+
+@quiet
+def test_a_path_keeps_to_one_reading_beside_a_series_with_no_open_event():
+    X = np.c_[ending_in(level_days(), 3), 100 + 10 * noise(150, 1)]
+    is_back = Forecaster().fit(X).forecast_paths(10, random_state=0)[:, :, 0] < 200
+    assert np.mean(is_back.mean(axis=1) > 0.75) == pytest.approx(0.4, abs=0.08)
+    assert np.mean(is_back.mean(axis=1) < 0.25) == pytest.approx(0.6, abs=0.08)

@@ -215,7 +215,7 @@ def test_intervals_nest_around_the_estimate_in_any_units(seed, order, n, unit):
     assert 0 < lower < model.band_power(0.1, 0.3) < upper < np.inf
 
 
-@pytest.mark.parametrize("version", range(2, 8))
+@pytest.mark.parametrize("version", range(2, 9))
 def test_saved_models_of_every_version_have_them(version):
     model = Filter.load(FIXTURES / f"version{version}_filter.json")
     newest = Filter.load(FIXTURES / "version7_filter.json")

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from skcee import CovarianceExtensionFilter as Filter
 from skcee import VectorCovarianceExtensionFilter as Joint
+from tests.forecaster.data import noise
 from tests.processes import pair, simulate, system, with_gaps
 from tests.vector_processes import as_trials, chain_of_masses
 
@@ -18,10 +19,6 @@ def swing(frequency, damping, force):
     pole = np.exp(2 * np.pi * frequency * (-damping + 1j * np.sqrt(1 - damping**2)))
     x = lfilter([1], np.poly([pole, pole.conjugate()]).real, force, axis=0)
     return x / x.std()
-
-
-def noise(shape, seed):
-    return np.random.default_rng(seed).standard_normal(shape)
 
 
 @pytest.mark.parametrize("damping", [0.005, 0.05, 0.25])
@@ -129,7 +126,7 @@ def test_several_series_are_named_and_the_slowest_comes_first():
     assert Filter().fit(X).modes()["series"].tolist() == ["slow", "fast"]
 
 
-@pytest.mark.parametrize("version", range(2, 8))
+@pytest.mark.parametrize("version", range(2, 9))
 def test_saved_joint_models_of_every_version_have_them(version):
     fixtures = Path(__file__).parents[1] / "fixtures"
     old, new = (Joint.load(fixtures / f"version{v}_vector.json").modes() for v in (version, 7))

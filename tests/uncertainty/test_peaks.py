@@ -150,3 +150,10 @@ def test_a_line_in_one_bin_has_the_pvalue_of_its_likelihood_ratio(height):
 
     assert found == pytest.approx(min(pvalue(1), pvalue(2)), rel=0.05)
     assert found > n / 2 * np.exp(-height)  # Fisher's test knows the noise's level, and one width.
+
+
+def test_a_ripple_is_placed_no_worse_than_to_half_its_width():
+    X = np.random.default_rng(0).standard_normal((200, 20))
+    peaks = Filter(30, ()).fit(X).spectral_peaks()
+    most = np.hypot(peaks["bandwidth"] / 2, 1 / (2 * np.pi * len(X)))
+    assert (peaks["frequency_std"] / most).max() == pytest.approx(1, abs=0.02)

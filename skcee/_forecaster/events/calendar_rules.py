@@ -48,18 +48,12 @@ def names_of(days: Array) -> Array:
 def _page_of_names(page: int) -> Array:
     days = page * _DAYS_A_PAGE + np.arange(_DAYS_A_PAGE)
 
-    def parts(back: int) -> tuple[Array, Array, Array]:
-        dates = (days - back).astype("M8[D]")
-        months = dates.astype("M8[M]")
-        is_last = (dates + 7).astype("M8[M]") > months
-        return 100 * (months.astype(int) % 12 + 1), (dates - months).astype(int) + 1, is_last
-
     def date(kind: int, back: int) -> Array:
-        return 10_000 * kind + np.add(*parts(back)[:2])
+        return 10_000 * kind + np.add(*_parts(days - back)[:2])
 
     names, weekday = [date(DATE, 0)], weekdays(days)
     for kind, back in ((WEEKDAY, 0), (AFTER_WEEKDAY, 1)):
-        month, day, is_last = parts(back)
+        month, day, is_last = _parts(days - back)
         base, n = 10_000 * kind + month + weekdays(days - back), (day + 6) // 7
         names += [(base + 10 * n) * (n < _LAST), (base + 10 * _LAST) * is_last]
     years, own = np.unique(days.astype("M8[D]").astype("M8[Y]").astype(int), return_inverse=True)
@@ -68,6 +62,14 @@ def _page_of_names(page: int) -> Array:
     names.append((10_000 * EASTER + apart) * ((apart >= 0) & (apart < len(_EASTER_SPAN))))
     names += [date(MONDAY_AFTER, back) * (weekday == 0) for back in (1, 2)]
     return np.array([*names, date(FRIDAY_BEFORE, -1) * (weekday == 4), *_monthly_names(days)])
+
+
+def _parts(days: Array) -> tuple[Array, Array, Array]:
+    """Return 100 times each day's month, its day of that, and whether it is in the last week."""
+    dates = days.astype("M8[D]")
+    months = dates.astype("M8[M]")
+    is_last = (dates + 7).astype("M8[M]") > months
+    return 100 * (months.astype(int) % 12 + 1), (dates - months).astype(int) + 1, is_last
 
 
 def _monthly_names(days: Array) -> list[Array]:
@@ -92,8 +94,7 @@ def _paydays(days: Array) -> list[Array]:
     weekday = weekdays(days)
 
     def name(move: int, ahead: int) -> Array:
-        dates = (days + ahead).astype("M8[D]")
-        day = (dates - dates.astype("M8[M]")).astype(int) + 1
+        _, day, _ = _parts(days + ahead)
         # At the month's ends these would be its last and its first working day.
         return (10_000 * MONTHLY + 100 * move + day) * ((day <= 28) & (day > (move == 3)))
 
