@@ -221,7 +221,7 @@ def _facts(
 ) -> Facts:
     firsts = found.members.recipes.firsts
     n_parameters = np.minimum.reduceat(found.remainders.n_parameters, firsts)
-    test = ljung_box(white, n_parameters)
+    test = ljung_box(white, count(white), n_parameters)
     shortfall = np.maximum.reduceat(found.remainders.shortfall, firsts)
     rmse = np.sqrt(mean((x - expected) ** 2))
     return Facts(mean(x), scale, count(raw), rmse, shortfall, *test, coverage)

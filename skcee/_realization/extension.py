@@ -8,6 +8,7 @@ from scipy.linalg import lapack, solve_toeplitz, toeplitz
 
 from skcee._common import Array, check_order, check_positive, real_vector, warn_shortfall
 from skcee._realization.filter import trusted_filter
+from skcee._realization.levinson import autoregression_covariances, levinson
 from skcee._realization.moments import accurate_covariances, exact_covariances, stabilized
 from skcee._realization.newton import find_root, jacobian
 from skcee._realization.polynomials import (
@@ -162,27 +163,32 @@ def maximum_entropy_root(M: Array, sigma: Array) -> Array:
 
 def extend(correlations: Array, sigma: Array, start: Array | None = None) -> Extension:
     """Solve a stack of problems with c₀ = 1, and measure how well each filter matches."""
-    M = interpolation_matrix(correlations)
-    clean = clean_match(sigma.shape[1] - 1)
-    if sigma.shape[1] > LARGE and not sigma[:, 1:].any():  # Levinson's recursion is only O(n²).
-        x = np.array([solve_toeplitz(lags, sigma[0]) for lags in correlations])
-        x, n_iter = x / np.sqrt(np.abs(x[:, :1])), np.zeros(len(x), int)
-    else:
-        start = maximum_entropy_root(M, sigma) if start is None else start
-        x, _, n_iter = find_root(M, sigma, start)
-    a, variance = x / x[:, :1], x[:, 0] ** -2
+    (count, size), has_zeros = sigma.shape, sigma[:, 1:].any()
+    clean, n_iter = clean_match(size - 1), np.zeros(count, int)
     # A small residual in the equation proves nothing near the circle, so ask the filter itself.
-    unit = accurate_covariances(sigma, a, clean)
+    if count > size and not has_zeros:
+        a, variance = levinson(correlations)
+        unit = autoregression_covariances(a)
+    else:
+        if size > LARGE and not has_zeros:
+            x = np.array([solve_toeplitz(lags, sigma[0]) for lags in correlations])
+            x /= np.sqrt(np.abs(x[:, :1]))
+        else:
+            M = interpolation_matrix(correlations)
+            start = maximum_entropy_root(M, sigma) if start is None else start
+            x, _, n_iter = find_root(M, sigma, start)
+        a, variance = x / x[:, :1], x[:, 0] ** -2
+        unit = accurate_covariances(sigma, a, clean)
     miss = np.abs(variance[:, None] * unit - correlations).max(axis=1)
     for row in np.flatnonzero(~(miss <= clean)):
-        a[row], variance[row], miss[row] = _polish(M[row], correlations[row], sigma[row], a[row])
+        a[row], variance[row], miss[row] = _polish(correlations[row], sigma[row], a[row])
         unit[row] = accurate_covariances(sigma[[row]], a[[row]], clean)[0]
     return Extension(a, variance, unit, miss, n_iter)
 
 
-def _polish(M: Array, correlations: Array, sigma: Array, a: Array) -> tuple[Array, float, float]:
+def _polish(correlations: Array, sigma: Array, a: Array) -> tuple[Array, float, float]:
     """Take Newton steps on the exact mismatch, and keep the best filter that is stable."""
-    a = stabilized(a)
+    a, M = stabilized(a), interpolation_matrix(correlations[None])[0]
     best = (a, 1.0, np.inf)
     for _ in range(6):
         lags = exact_covariances(sigma, a)

@@ -11,6 +11,7 @@ from skcee._signals.lag_products import LagProducts
 METHODS = ("burg", "biased")
 # Below this share of the power, a prediction error drowns in the rounding of the lags.
 _LEAST_RESOLVED = 1e-12
+_MOST_ALONE = 3  # Up to this many records, each one's own recursion is quicker than the stack's.
 FIRST_NOISE_FLOOR = 1e-8  # With less, rounding a(z) would move the lags of a pure tone.
 
 
@@ -54,7 +55,53 @@ def _is_resolved(fit: Autoregression) -> Array:
 
 
 def _recursion(sums: Array, edges: Array, floor: float, lengths: Array | None) -> Autoregression:
-    """Run Burg's recursion without the data.
+    """Run Burg's recursion without the data."""
+    if len(sums) <= _MOST_ALONE and lengths is None:
+        each = [_alone(*record, floor) for record in zip(sums, edges)]
+        correlations, polynomial, reflections = map(np.array, zip(*each))
+    else:
+        correlations, polynomial, reflections = _stacked(sums, edges, floor, lengths)
+    with np.errstate(all="ignore"):
+        errors = np.cumprod(1 - reflections**2, axis=1)
+    floors = np.full(len(sums), floor)
+    return Autoregression(correlations, polynomial, -reflections[:, 1:], errors, floors)
+
+
+def _alone(sums: Array, edges: Array, floor: float) -> tuple[Array, Array, Array]:
+    """Return one record's correlations, a(z), and 0 followed by the reflections.
+
+    Burg's sums are those of the record padded with zeros, less those at its two edges. So four
+    short sequences go through the lattice in its place: an impulse, which gives a(z); the lag sums;
+    and both edges. They are interleaved in pairs, and the backward errors slide along a buffer.
+    """
+    size, dot = len(sums), blas.ddot
+    forward, ends = np.zeros((2, 2 * size))
+    forward[0], forward[1::2] = 1, sums
+    forward[1] += floor
+    ends[: edges.size] = edges.T.ravel()
+    backward, ends_back = np.zeros((2, 4 * size))
+    backward[2 * size :], ends_back[2 * size :] = forward, ends
+    rotation, reflections, lags = np.zeros(5), np.zeros(size), np.zeros(size)
+    lags[-1] = 1  # Kept reversed.
+    # The arguments after the arrays are a count, and then each one's offset and stride.
+    for m in range(1, size):
+        at = 2 * (size - m)
+        backward[at + 1] = forward[2 * m + 1]
+        cross = dot(forward, backward, m, 0, 2, at + 1, 2) - dot(ends, ends_back, 2 * m, 0, 1, at)
+        at_edges = dot(ends, ends, 2 * m) + dot(ends_back, ends_back, 2 * m, at, 1, at)
+        power = dot(forward, forward, m, 0, 2, 1, 2) - at_edges / 2
+        reflections[m] = k = cross / power if power else np.nan
+        rotation[2] = rotation[3] = -k
+        blas.drotm(forward, backward, rotation, 2 * size, 0, 1, at, 1, True, True)
+        blas.drotm(ends, ends_back, rotation, 2 * size, 0, 1, at, 1, True, True)
+        lags[-m - 1] = -dot(forward, lags, m, 2, 2, size - m)
+    return lags[::-1], forward[::2], reflections
+
+
+def _stacked(
+    sums: Array, edges: Array, floor: float, lengths: Array | None
+) -> tuple[Array, Array, Array]:
+    """Return the same for all the records at once.
 
     At order m it minimises a′Φa, where Φ is twice the Toeplitz matrix of the lag sums less the
     products that reach over an edge. Only Φa and the first row of Φ are carried along. A record
@@ -84,9 +131,7 @@ def _recursion(sums: Array, edges: Array, floor: float, lengths: Array | None) -
             pair = rows[:, ::2, : m + 1]
             pair -= k * pair[:, :, ::-1]
             backward_lags[:, :, -m - 1 : -m] = -(backward_lags[:, :, -m:] @ a[:, 1 : m + 1])
-        errors = np.cumprod(1 - reflections[:, 0] ** 2, axis=1)
-    correlations, floors = backward_lags[:, 0, ::-1].copy(), np.full(count, floor)
-    return Autoregression(correlations, rows[:, 0], -reflections[:, 0, 1:], errors, floors)
+    return backward_lags[:, 0, ::-1].copy(), rows[:, 0], reflections[:, 0]
 
 
 def error_variances(correlations: Array) -> Array:

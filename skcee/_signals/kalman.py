@@ -66,19 +66,18 @@ def run_settled(
     sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
 ) -> Prediction:
     """Run the inverse filter: the predictions are (σ − a)/σ times x, or (σ − a)/a times e."""
-    mean, after = np.zeros(x.shape), state.mean.copy()
     # σ − a starts with 0, so a sample cannot reach its own prediction even by rounding.
-    gain, feedback = sigma - a, a if colour else sigma
-    for row, length in enumerate(lengths.tolist() if after.size else ()):
-        own, before = x[..., row, :length], after[..., row, :]
-        if a.shape[1] > LARGE and x.ndim == 2 and not feedback[row, 1:].any():
-            # A plain convolution is several times as fast as lfilter's recursion.
-            whole = np.convolve(own, gain[row])
-            whole[: len(before)] += before
-            mean[row, :length], after[row] = whole[:length], whole[length:]
-        else:
+    gain, feedback, n = sigma - a, a if colour else sigma, a.shape[1] - 1
+    if (len(a) > 1 or n >= LARGE) and not feedback[:, 1:].any():
+        # A plain product is several times as fast as lfilter's recursion.
+        mean = multiply(gain, padded(x, x.shape[-1] + n))
+        mean[..., :n] += state.mean
+        after, mean = take_from(mean, lengths, n), mean[..., :-n]
+    else:
+        mean, after = np.zeros(x.shape), state.mean.copy()
+        for row, length in enumerate(lengths.tolist()):
             mean[..., row, :length], after[..., row, :] = lfilter(
-                gain[row], feedback[row], own, zi=before
+                gain[row], feedback[row], x[..., row, :length], zi=after[..., row, :]
             )
     return Prediction(mean, np.ones(x.shape[-2:]), State(after, state.covariance))
 

@@ -5,11 +5,12 @@ from scipy.linalg import lapack
 from scipy.signal import lfilter
 
 from skcee._common import Array
-from skcee._realization.polynomials import padded
+from skcee._realization.polynomials import convolution_matrix, padded
 
 # A banded solve costs a little more a sample than lfilter, but one call serves the whole stack.
 _LONGEST_BANDED, _WIDEST_BANDED = 700, 64
 _FEW_TAPS, _SHORT = 4, 200  # Up to here, a pass for each tap beats a call for each record.
+_MOST_UNROLLED = 11  # With more taps, numpy.correlate takes four times as long.
 
 
 def multiply(p: Array, x: Array) -> Array:
@@ -21,11 +22,23 @@ def multiply(p: Array, x: Array) -> Array:
         for k in range(1, min(p.shape[1], x.shape[1])):
             product[:, k:] += p[:, k, None] * x[:, :-k]
         return product
+    if len(x) > 1 and _MOST_UNROLLED < p.shape[1] <= min(_WIDEST_BANDED, x.shape[1] // 4):
+        return _multiply_in_blocks(p, x)
     shifted = padded(x, x.shape[1] + p.shape[1] - 1, p.shape[1] - 1)
     product = np.empty(x.shape)
     for row, (record, taps) in enumerate(zip(shifted, np.ascontiguousarray(p[:, ::-1]))):
         product[row] = np.correlate(record, taps)
     return product
+
+
+def _multiply_in_blocks(p: Array, x: Array) -> Array:
+    """Cut x into blocks of n, each of which reaches only itself and the next: a matrix product."""
+    (count, length), n = x.shape, p.shape[1] - 1
+    blocks = padded(x, -(-length // n) * n).reshape(count, -1, n)
+    taps = convolution_matrix(p, 2 * n, n).copy().swapaxes(1, 2)
+    product = blocks @ taps[:, :, :n]
+    product[:, 1:] += blocks[:, :-1] @ taps[:, :, n:]
+    return product.reshape(count, -1)[:, :length]
 
 
 def divide(x: Array, p: Array) -> Array:

@@ -6,8 +6,10 @@ from skcee._common import Array
 from skcee._realization.polynomials import padded
 from skcee._signals.kalman import Prediction, State
 
-_SEGMENT = 256  # Long enough for most filters to forget their start, so two passes do.
-_MOST_PASSES = 8  # Side by side. Zeros out to radius 0.99 have forgotten a wrong start by then.
+# Most filters forget their start within the longest segment, so two passes do. A short record has
+# too few of those to share the cost of a step.
+_SHORTEST_SEGMENT, _LONGEST_SEGMENT, _FEWEST_SEGMENTS = 48, 256, 40
+_MOST_SIDE_BY_SIDE = 2048  # Steps. Zeros out to radius 0.99 have forgotten a wrong start by then.
 _SAME_STATE = 1e-13
 _CLEARLY_NEGATIVE = -1e-9
 
@@ -18,21 +20,22 @@ def run_steps(
     """Run over any samples, NaN among them.
 
     A long record is cut into segments that step side by side, each from a guess. One runs again
-    whenever the end of the one before it moves, so the result is exact, and it comes after two or
-    three passes if the filter forgets its start. If it does not, the segments take turns.
+    whenever the end of the one before it moves, so the result is exact, and it comes after a few
+    passes if the filter forgets its start. If it does not, the segments take turns.
     """
     *lead, count, length = x.shape
-    if length <= _SEGMENT:
+    segment = min(max(count * length // _FEWEST_SEGMENTS, _SHORTEST_SEGMENT), _LONGEST_SEGMENT)
+    if length <= segment:
         return _step(sigma, a, x, lengths, state, colour)
-    n_segments = -(-length // _SEGMENT)
-    x = padded(x, n_segments * _SEGMENT).reshape(*lead, -1, _SEGMENT)
+    n_segments = -(-length // segment)
+    x = padded(x, n_segments * segment).reshape(*lead, -1, segment)
     owner, place = np.divmod(np.arange(count * n_segments), n_segments)
-    sizes = np.clip(lengths[owner] - _SEGMENT * place, 0, _SEGMENT)
+    sizes = np.clip(lengths[owner] - segment * place, 0, segment)
     starts, ends = state.take(owner), state.take(owner)
     mean, variance = np.zeros(x.shape), np.ones(x.shape[-2:])
     is_stale, n_passes = sizes > 0, 0
     while (stale := np.flatnonzero(is_stale)).size:
-        if (n_passes := n_passes + 1) > _MOST_PASSES:
+        if (n_passes := n_passes + 1) * segment > _MOST_SIDE_BY_SIDE:
             stale = stale[np.diff(owner[stale], prepend=-1) > 0]
         is_stale[stale] = False
         rows = owner[stale]
@@ -40,11 +43,11 @@ def run_steps(
             sigma[rows], a[rows], x[..., stale, :], sizes[stale], starts.take(stale), colour
         )
         ends.put(stale, found)
-        stale = stale[(place[stale] + 1) * _SEGMENT < lengths[rows]] + 1
+        stale = stale[(place[stale] + 1) * segment < lengths[rows]] + 1
         stale = stale[_has_moved(ends.take(stale - 1), starts.take(stale))]
         is_stale[stale] = True
         starts.put(stale, ends.take(stale - 1))
-    final = ends.take(np.arange(count) * n_segments + (lengths - 1) // _SEGMENT)
+    final = ends.take(np.arange(count) * n_segments + (lengths - 1) // segment)
     joined = mean.reshape(*lead, count, -1), variance.reshape(count, -1)
     return Prediction(joined[0][..., :length], joined[1][:, :length], final)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from skcee._common import Array
+from skcee._realization.polynomials import padded
 from skcee._signals.lag_products import lag_sums
 from skcee._signals.predictor import Pass
 from skcee._signals.trials import end_to_end
@@ -48,7 +49,7 @@ class Diagnostics(NamedTuple):
             white = end_to_end(white, int(n_parameters.max()) + _FREE_LAGS)
             log_likelihood = log_likelihood.sum(axis=0)
         counts, zeros = white.shape[1] - np.isnan(white).sum(axis=1), np.zeros(len(white))
-        test = ljung_box(white, n_parameters)
+        test = ljung_box(white, counts, n_parameters)
         worth = _worth(white, counts)
         return cls(counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0, *worth)
 
@@ -73,42 +74,49 @@ class Diagnostics(NamedTuple):
 
 def _worth(white: Array, counts: Array) -> tuple[Array, Array, Array]:
     """Return ``pair_share``, ``unevenness`` and ``kurtosis``, from pairs of samples in a block."""
-    is_seen, counts = ~np.isnan(white), counts.clip(1)
-    pairs = _sums_over_pairs(is_seen.astype(float))
-    powers = np.where(is_seen, white, 0)
-    powers **= 2  # In place: a long record leaves no room for copies.
-    powers /= powers.sum(axis=1, keepdims=True) / counts[:, None] + 1e-300
-    share = pairs[:, 0].clip(1) / (counts * (MEMORIES[0] - 1))
-    unevenness = _sums_over_pairs(powers) / pairs.clip(1)
-    return share, unevenness.clip(1), np.einsum("bt,bt->b", powers, powers) / counts
+    powers, length = np.square(white), white.shape[1]
+    if counts.min() < length:
+        is_gap = np.isnan(white)
+        powers[is_gap], pairs = 0, _sums_over_pairs(1.0 - is_gap)[1]
+    else:
+        rest = length % MEMORIES  # In the last block.
+        pairs = ((length - rest) * (MEMORIES - 1) + rest * (rest - 1))[None]
+    pairs, counts = np.maximum(pairs, 1), np.maximum(counts, 1)
+    # In place: a long record leaves no room for copies.
+    powers /= (powers.sum(axis=1) / counts + 1e-300)[:, None]
+    squares, products = _sums_over_pairs(powers)
+    share = pairs[:, 0] / (counts * (MEMORIES[0] - 1))
+    return share, np.maximum(products / pairs, 1), squares / counts
 
 
-def _sums_over_pairs(values: Array) -> Array:
-    """Return Σ vₛvₜ over s ≠ t in one block, for each row and each of the ``MEMORIES``."""
-    alone, sums = np.einsum("bt,bt->b", values, values), []
-    for ratio in _BLOCK_RATIOS:
-        values = np.add.reduceat(values, np.arange(0, values.shape[1], ratio), axis=1)
-        sums.append(np.einsum("bt,bt->b", values, values) - alone)
-    return np.transpose(sums)
+def _sums_over_pairs(values: Array) -> tuple[Array, Array]:
+    """Return each row's Σ vₜ², and its Σ vₛvₜ over s ≠ t in one block of each of ``MEMORIES``."""
+    alone, sums = np.einsum("bt,bt->b", values, values), np.empty((len(values), len(MEMORIES)))
+    for k, ratio in enumerate(_BLOCK_RATIOS):
+        if values.shape[1] % ratio:
+            values = padded(values, values.shape[1] + -values.shape[1] % ratio)
+        values = (values.reshape(-1, ratio) @ np.ones(ratio)).reshape(len(values), -1)
+        sums[:, k] = np.einsum("bt,bt->b", values, values)
+    return alone, sums - alone[:, None]
 
 
 def autocorrelations(innovations: Array, last_lag: int) -> tuple[Array, Array]:
     """Return the autocorrelations at lags 1 … ``last_lag``, and the observed pairs behind each."""
-    observed = ~np.isnan(innovations)
-    counts = observed.sum(axis=1, keepdims=True)
-    centred = np.where(observed, innovations, 0)
-    centred -= centred.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
-    pairs = np.maximum(counts - np.arange(last_lag + 1.0), 0)
-    if (gappy := np.flatnonzero(counts[:, 0] < innovations.shape[1])).size:
+    length, totals = innovations.shape[1], innovations.sum(axis=1, keepdims=True)
+    if np.isnan(totals).any():
+        observed = 1.0 - np.isnan(innovations)
+        centred, pairs = np.where(observed, innovations, 0), np.rint(lag_sums(observed, last_lag))
+        centred -= centred.sum(axis=1, keepdims=True) / np.maximum(pairs[:, :1], 1)
         centred *= observed
-        pairs[gappy] = np.rint(lag_sums(observed[gappy].astype(float), last_lag))
+    else:
+        centred = innovations - totals / length
+        pairs = np.maximum(length - np.arange(last_lag + 1.0), 0) * np.ones(totals.shape)
     sums = lag_sums(centred, last_lag)
     return sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.nan), pairs[:, 1:]
 
 
-def ljung_box(innovations: Array, n_parameters: Array) -> tuple[Array, Array, Array]:
+def ljung_box(innovations: Array, counts: Array, n_parameters: Array) -> tuple[Array, Array, Array]:
     """Return the Ljung–Box test's lags, statistic and p-value; NaN if there is nothing to test."""
-    counts = (~np.isnan(innovations)).sum(axis=1)
     lags = np.minimum(n_parameters + _FREE_LAGS, counts // 2)
     correlations, pairs = autocorrelations(innovations, int(lags.max()))
     is_used = np.arange(pairs.shape[1]) < lags[:, None]
