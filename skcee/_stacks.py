@@ -18,7 +18,7 @@ def one_row(*values: Any) -> list[Array]:
 
 def take(stack: Stack, rows: Any) -> Stack:
     """Return some rows of every field."""
-    return type(stack)(*(take(f, rows) if isinstance(f, tuple) else f[rows] for f in stack))
+    return type(stack)(*[take(f, rows) if isinstance(f, tuple) else f[rows] for f in stack])
 
 
 def concatenate(stacks: Sequence[Stack]) -> Stack:
@@ -46,8 +46,9 @@ def assemble(parts: Sequence[tuple[Array, Stack]]) -> Stack:
     if len(parts) == 1:
         return parts[0][1]
     places = np.concatenate([rows for rows, _ in parts])
-    last = len(places) - 1 - np.unique(places[::-1], return_index=True)[1]
-    return take(concatenate([stack for _, stack in parts]), last)
+    last = np.full(places.max() + 1, -1)
+    last[places] = np.arange(len(places))
+    return take(concatenate([stack for _, stack in parts]), last[last >= 0])
 
 
 def groups_of(keys: Sequence[Any] | Array) -> Iterator[tuple[Any, Array]]:

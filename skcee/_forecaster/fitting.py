@@ -89,7 +89,7 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
     widening = np.where(is_checked, coverage.widening, 1)[members.recipes.series]
     if request.periods is None:
         periods = _borne_out(periods, found, is_searched | is_closed)
-    regressor_means = np.broadcast_to(mean(block.regressors), scales.regressors.shape[:2])
+    regressor_means = mean(block.regressors) + np.zeros((block.n_series, 1))
     model = Ensemble(
         members=members._replace(noise_variance=members.noise_variance * widening**2),
         predictor=found.predictor,
@@ -99,7 +99,7 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
         ),
         origin=origin,
         counts=counts,
-        regressor_means=regressor_means.copy(),
+        regressor_means=regressor_means,
         events=events,
         recent=_no_rows_yet(members.recipes, events, origin, on_log),
         settings=request.settings,
@@ -112,8 +112,8 @@ def _no_rows_yet(recipes: Recipes, events: Events, origin: Origin, on_log: Array
     has_plain, has_log = (
         np.bincount(recipes.series, v) > 0 for v in (~recipes.is_log, recipes.is_log)
     )
-    launches, until = take(events.shifts, events.shifts.is_restart), np.zeros(len(on_log), int)
-    until[launches.series] = launches.time + SETTLING_ROWS
+    shifts, until = events.shifts, np.zeros(len(on_log), int)
+    until[shifts.series[shifts.is_restart]] = shifts.time[shifts.is_restart] + SETTLING_ROWS
     until = np.where(origin.low == origin.peak, NEVER, until * (until > origin.now))
     return Recent.empty(len(on_log))._replace(
         on_log=has_log & (on_log | ~has_plain), refit_until=until
@@ -124,11 +124,11 @@ def _without_events(
     grid: Block, raw: BothScales, events: Events, periods: list[Periods], request: Request
 ) -> tuple[BothScales, list[Periods]]:
     """Take the events out, and look again for the seasons that they may have hidden."""
-    touched = np.unique(np.concatenate([stack.series for stack in events]))
-    if not touched.size:
+    if not any(stack.series.size for stack in events):
         return raw, periods
     scales, periods = BothScales.of(grid, events), list(periods)
     if request.periods is None:
+        touched = np.unique(np.concatenate([stack.series for stack in events]))
         for i, seasons in zip(touched, find_periods(scales.tested[0, touched], request.calendar)):
             periods[i] = seasons or periods[i] * (i in events.closed.series)
     return scales, periods
@@ -151,7 +151,7 @@ def _seasons(
     for lag, rows in groups_of(lags):
         if lag:
             changes = differenced(scales.tested[:, rows], 1).reshape(2 * len(rows), -1)
-            both = season_test(changes, np.full((len(changes), 1), lag))[1]
+            both = season_test(changes, np.array([[lag]]))[1]
             pvalues[rows] = both.reshape(2, -1).min(axis=0)
 
     harmonics = [[_NO_HARMONICS] * len(lags), [_NO_HARMONICS] * len(lags)]
@@ -171,10 +171,12 @@ def _seasons(
 
 def _weighed(found: Estimate, weights: Array, request: Request) -> Estimate:
     """Keep the members that have a weight. A mix of them allows for the error in its parameters."""
-    rows, members = np.flatnonzero(weights), found.members._replace(weight=weights)
+    rows, members = weights.nonzero()[0], found.members._replace(weight=weights)
     if not request.is_settled:
-        doubt = 1 + _DOUBT * (1 + members.n_parameters) / members.n_used.clip(2)
+        doubt = 1 + _DOUBT * (1 + members.n_parameters) / np.maximum(members.n_used, 2)
         members = members._replace(noise_variance=members.noise_variance * doubt, lean=leans(found))
+    if len(rows) == len(weights):
+        return found._replace(members=members)
     return Estimate(
         members=take(members, rows),
         predictor=found.predictor.take(rows),
@@ -203,10 +205,11 @@ def _borne_out(periods: list[Periods], found: Estimate, is_searched: Array) -> l
 
 def _naive_scale(x: Array, periods: list[Periods]) -> Array:
     """Return the mean absolute change over the shortest season; where it is 0, over one row."""
-    scale = np.empty(len(x))
-    for lag, rows in groups_of([round(seasons[0]) if seasons else 1 for seasons in periods]):
-        scale[rows] = mean(np.abs(differenced(x[rows], lag)))
     steps = mean(np.abs(differenced(x, 1)))
+    scale = steps.copy()
+    for lag, rows in groups_of([round(seasons[0]) if seasons else 0 for seasons in periods]):
+        if lag:
+            scale[rows] = mean(np.abs(differenced(x[rows], lag)))
     return np.where(scale > 1e-9 * steps, scale, np.where(steps > 0, steps, 1))
 
 

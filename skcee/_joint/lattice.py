@@ -84,20 +84,20 @@ def _recursion(
     added = block_toeplitz(extra) if extra.any() else None
     lags = lengthened((flat.T @ flat + extra[0])[None] / length, order + 1)
     W = V = cholesky_pair(lags[0])[1][None]
-    forward, backward = [W], [V]
+    forward, backward, rotation = [W], [V], np.empty((2 * m, 2 * m))
     if method == "biased":  # Burg's method on a record padded with zeros.
         y, lengths = np.pad(y, ((0, 0), (order, order), (0, 0))), lengths + 2 * order
     f = b = (W[0] @ y.reshape(-1, m).T).reshape(m, len(y), -1)
+    is_ragged = lengths.min() < y.shape[1]
 
     for k in range(1, order + 1):
         errors = np.concatenate([f[..., 1:], b[..., :-1]])
-        if lengths.min() < y.shape[1]:
+        if is_ragged:
             errors *= np.arange(k, y.shape[1]) < lengths[:, None]
         errors = errors.reshape(2 * m, -1)
         # Both filters, as they act on (y[t] … y[t−k]).
-        taps = np.vstack(
-            [side_by_side(lengthened(W, k + 1)), side_by_side(lengthened(V, k + 1)[::-1])]
-        )
+        taps = np.zeros((2 * m, (k + 1) * m))
+        taps[:m, :-m], taps[m:, m:] = side_by_side(W), side_by_side(V[::-1])
         sums = errors @ errors.T
         if added is not None:
             sums += taps @ added[: (k + 1) * m, : (k + 1) * m] @ taps.T
@@ -110,7 +110,8 @@ def _recursion(
         rest = taps[:m, m:] @ lags[k - 1 :: -1].reshape(-1, m)
         lags[k] = np.linalg.solve(W[0], np.linalg.solve(V[0], X.T).T - rest)
         first, second = np.linalg.inv(np.linalg.cholesky([identity - X @ X.T, identity - X.T @ X]))
-        rotation = np.vstack([np.hstack([first, -first @ X]), np.hstack([-second @ X.T, second])])
+        rotation[:m, :m], rotation[:m, m:] = first, -first @ X
+        rotation[m:, :m], rotation[m:, m:] = -second @ X.T, second
         f, b = (rotation @ errors).reshape(2, m, len(y), -1)
         W, V = (rotation @ taps).reshape(2, m, k + 1, m).swapaxes(1, 2)
         V = V[::-1]

@@ -79,14 +79,16 @@ class Dynamics:
     def block_map(self, length: int) -> Array:
         """Return the matrix from (state, noise of ``length`` rows) to (the rows, next state)."""
         if length not in self._maps:
-            m, size, a = self.m, self.size, self.A[1:].reshape(-1, self.m)
+            m, size = self.m, self.size
+            s, a = self.S.reshape(-1, m), self.A[1:].reshape(-1, m)
             # Row block t gathers y[t], and the blocks after it are the state at that time.
             matrix = np.eye(length * m + size, size + length * m)
             matrix[size:] = 0
             for t in range(0, length * m, m):
-                matrix[t : t + m + size, size + t : size + t + m] += self.S.reshape(-1, m)
+                matrix[t : t + m + size, size + t : size + t + m] = s
                 matrix[t + m : t + m + size] -= a @ matrix[t : t + m]
-                matrix[t : t + m] = self.root @ matrix[t : t + m]
+            rows = matrix[: length * m].reshape(length, m, -1)
+            rows[:] = self.root @ rows
             if length not in (1, self.block):  # The remainders of records come in every length.
                 return matrix
             self._maps[length] = matrix
@@ -97,10 +99,12 @@ class Dynamics:
     ) -> Iterator[tuple[slice, _Rows, VectorState]]:
         """Pass over the rows of ``x``. With ``colour`` they are innovations, and ``mean`` is y."""
         length, start = x.shape[-2], 0
-        gaps = np.r_[np.flatnonzero(np.isnan(x if x.ndim == 2 else x[0]).any(axis=1)), length]
+        gaps = np.append(
+            np.isnan(x if x.ndim == 2 else x[0]).ravel().nonzero()[0] // self.m, length
+        )
         n_zeros = (len(trimmed(self.S)) - 1) * self.m
         while start < length:
-            stop = min(gaps[np.searchsorted(gaps, start)], start + _STRETCH_ENTRIES // self.m)
+            stop = min(gaps[gaps.searchsorted(start)], start + _STRETCH_ENTRIES // self.m)
             is_long = stop == length or stop - start >= self.block
             if state.root.size == 0 and is_long:
                 rows, state = self._settled(x[..., start:stop, :], state, colour)
@@ -166,10 +170,12 @@ class Dynamics:
         """
         Mt, Nt, is_earlier, is_beside = self._block_parts(x.shape[-2])
         entries, count, rank = x.reshape(*x.shape[:-2], -1), len(is_earlier), state.root.shape[1]
-        gaps = np.flatnonzero(np.isnan(entries if x.ndim == 2 else entries[0]))
+        gaps = np.isnan(entries if x.ndim == 2 else entries[0]).nonzero()[0]
         loads = np.zeros((rank + len(gaps) + 1, len(Nt)), order="F")
-        loads[:rank], loads[rank + np.arange(len(gaps)), gaps] = state.root.T @ Mt, _UNKNOWN
-        whole = np.square(loads[:rank, gaps]).sum(axis=0) + np.square(Nt[:, gaps]).sum(axis=0)
+        loads[:rank] = state.root.T @ Mt
+        if gaps.size:
+            loads[rank + np.arange(len(gaps)), gaps] = _UNKNOWN
+            whole = np.square(loads[:rank, gaps]).sum(axis=0) + np.square(Nt[:, gaps]).sum(axis=0)
         triangle = lapack.dtpqrt(0, min(len(Nt), _PANEL), Nt, loads, overwrite_b=True)[0]
         shares = triangle[:count] * np.sign(triangle.diagonal()[:count, None])
         expected, own = state.mean @ Mt, shares[:, :count]
@@ -183,8 +189,9 @@ class Dynamics:
         known, pivots = own * is_earlier, own.diagonal().copy()
         mean = expected[..., :count] + white @ (own if colour else known)
         variance = np.einsum("ij,ij->j", own, own * is_beside)
-        variance[gaps] = np.abs(whole - np.square(known[:, gaps]).sum(axis=0))
-        white[..., gaps] = pivots[gaps] = np.nan
+        if gaps.size:
+            variance[gaps] = np.abs(whole - np.square(known[:, gaps]).sum(axis=0))
+            white[..., gaps] = pivots[gaps] = np.nan
         if colour:
             mean[..., gaps] = np.nan
         shape = x.shape[-2:]

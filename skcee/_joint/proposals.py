@@ -20,6 +20,7 @@ from skcee._realization.matrix.polynomials import (
     lengthened,
     root_radius,
     shared,
+    side_by_side,
 )
 
 AUTOREGRESSION, SHARED, MATRIX, GIVEN = "autoregression", "shared", "matrix", "given"
@@ -93,7 +94,7 @@ class VectorRegression:
         if family == SHARED:
             traces = np.einsum("iaja->ij", square.reshape(q, m, q, m))
             sigma = np.linalg.solve(traces, np.einsum("iaa->i", cross.reshape(q, m, m)))
-            S = np.kron(sigma, np.eye(m))
+            S = side_by_side(shared(sigma, m))
         else:
             S = np.linalg.solve(square, cross).T
         errors = left[-m:, -m:] - S @ cross - (S @ cross).T + S @ square @ S.T

@@ -28,9 +28,10 @@ def calendar_periods(timeline: Timeline) -> tuple[float, ...]:
 
 def _step_in_days(timeline: Timeline) -> float:
     """Return the mean step, or 0 if the labels are not times."""
-    last, step, day = timeline.last, timeline.step, pd.Timedelta(days=1)
+    last, step = timeline.last, timeline.step
     if last is None or step is None:
         return 0.0
+    day = pd.Timedelta(days=1)
     if isinstance(step, Months):
         return step.months * _YEAR / 12
     if isinstance(step, Offset):

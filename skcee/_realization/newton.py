@@ -66,9 +66,8 @@ def find_root(
         The number of strides along the path, rejected ones included, before giving up.
     """
     target = apply(symmetrizer(sigma), sigma)
-    tolerances = np.full(len(start), tolerance)
     # The whole path in one stride nearly always works, and needs none of the bookkeeping below.
-    x, converged, n_iter = _correct(M, target, start, tolerances)
+    x, converged, n_iter = _correct(M, target, start, np.zeros(len(start)) + tolerance)
     if converged.all():
         return Root(x, converged, n_iter)
 
@@ -110,25 +109,25 @@ def _correct(M: Array, target: Array, x: Array, tolerance: Array) -> Root:
                 step = solve_each(S @ M + symmetrizer(b[:, :, 0]), residual)[:, :, 0]
             else:
                 step = np.array([_chord_steps(*problem) for problem in zip(S, M, target, x)])
-            size = (step * step).sum(axis=1) / (x * x).sum(axis=1)
+            size = (step[:, None] @ step[:, :, None] / (x[:, None] @ column))[:, 0, 0]
             x = x - step
             going = (size > enough) & (size < previous)
             previous = size if count > 2 else previous  # The first steps may grow.
-            if count < _STEPS_PER_STAGE and going.all():
+            if count < _STEPS_PER_STAGE and np.count_nonzero(going) == len(going):
                 continue
             settled = size <= enough
             stalled = ~(settled | going)
-            if stalled.any():
+            if np.count_nonzero(stalled):
                 noise = np.abs(S) @ (np.abs(M) @ np.abs(column))
                 at_rounding = np.abs(residual).max(axis=(1, 2)) <= 16 * EPS * noise.max(axis=(1, 2))
                 settled |= stalled & at_rounding
                 x[stalled] = column[stalled, :, 0]
             result.x[live], result.converged[live], result.n_iter[live] = x, settled, count
-            if not going.any():
+            if not np.count_nonzero(going):
                 break
-            live, M, target, x, enough, previous = (
-                array[going] for array in (live, M, target, x, enough, previous)
-            )
+            live, M, target, x, enough, previous = [
+                array.compress(going, 0) for array in (live, M, target, x, enough, previous)
+            ]
     return result._replace(converged=result.converged & (result.x[:, 0] > 0) & is_schur(result.x))
 
 

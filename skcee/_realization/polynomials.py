@@ -119,7 +119,7 @@ def step_up(reflections: Array, start: Array | None = None) -> Array:
 
 def is_schur(p: Array) -> Array:
     """Tell, for each polynomial, whether all its roots lie inside the unit circle."""
-    if p.ndim == 2 and p.size <= 2 * _SMALL:
+    if p.ndim == 2 and p.size <= 5 * _SMALL:
         return np.array([_is_schur(row) for row in p.tolist()], bool)
     return np.asarray((np.abs(step_down(p)) < 1).all(axis=-1))
 

@@ -57,7 +57,7 @@ class Batch:
         max_stages = 400 if structures.family[0] == GIVEN else 3
         start = maximum_entropy_root(self.M, sigma)
         root = find_root(self.M, sigma, start, tolerance=SEARCH_TOLERANCE, max_stages=max_stages)
-        self.x, self.converged, self.solved = root.x, root.converged, np.flatnonzero(root.converged)
+        self.x, self.converged, self.solved = root.x, root.converged, root.converged.nonzero()[0]
         self.deviance = np.full(len(sigma), np.inf)
         if self.solved.size:
             self.evaluation, self.deviance[self.solved] = self.measure(

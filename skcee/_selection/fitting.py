@@ -28,7 +28,7 @@ _FAMILY_NAMES = np.array(FAMILIES, object)
 def fit_series(X: Array, spec: Specification) -> tuple[Fits, Trials]:
     """Fit each row of ``X``, (B, T), or the one series whose records are (R, 1, T)."""
     fits, trials = _fit_all(X, spec)
-    noiseless = np.flatnonzero(fits.estimates.noise_floor).tolist()
+    noiseless = fits.estimates.noise_floor.nonzero()[0].tolist()
     noiseless *= spec.center and X.ndim == 2
     levels = {i: level_under_tones(X[i, observed_span(X[i])]) for i in noiseless}
     rows = np.array([i for i in levels if levels[i] is not None])
@@ -56,7 +56,7 @@ def _fit_all(X: Array, spec: Specification) -> tuple[Fits, Trials]:
     if not spec.is_search:
         return _solve(series, spec), NO_TRIALS
     parts, trials = [], []
-    if (rows := np.flatnonzero(series.is_constant)).size:
+    if (rows := series.is_constant.nonzero()[0]).size:
         parts.append((rows, _solve(series.take(rows), spec)))
     varying = np.flatnonzero(~series.is_constant)
     counts = series.n_observed[varying].tolist()

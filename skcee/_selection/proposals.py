@@ -92,7 +92,7 @@ class Proposer:
             sigma[:, : len(self.given)] = self.given
             return sigma
         sigma[:, 0] = 1
-        if (i := np.flatnonzero(family == SHADOW)).size:
+        if (i := (family == SHADOW).nonzero()[0]).size:
             top = order[i].max()
             reflections = self.records.reflections[rows[i], :top] * (
                 np.arange(top) < order[i, None]
@@ -102,14 +102,14 @@ class Proposer:
 
         is_free = family == FREE
         is_small = is_free & self._is_reweighted(order, n_zeros)
-        if (i := np.flatnonzero(is_small)).size:
+        if (i := is_small.nonzero()[0]).size:
             if reweighted is None:
                 reweighted = self._reweigh(rows[i], order[i, None], n_zeros[i, None])[0][:, 0]
             sigma[i, : reweighted.shape[1]] = reweighted
-        if (i := np.flatnonzero(is_free & ~is_small)).size:
+        if (i := (is_free & ~is_small).nonzero()[0]).size:
             plain = self._regression.numerators(rows[i], order[i], n_zeros[i])
             sigma[i, : plain.shape[1]] = plain
-        if (i := np.flatnonzero(is_free)).size:
+        if (i := is_free.nonzero()[0]).size:
             size = n_zeros[i].max() + 1
             sigma[i, :size] = _drawn_inside(sigma[i, :size], n_zeros[i])
         return sigma
@@ -170,12 +170,24 @@ class Proposer:
         return np.concatenate([kept, plain], axis=2), numerators[best], scores[:, 0]
 
     def _best_plain(self) -> Array:
-        n_zeros = np.arange(1, self._most_zeros + 1)[:, None]
-        scores = self._regression.deviances()[:, :, self.orders]
-        scores += self.records.charge(self.orders + n_zeros, self._rows[:, None, None])
+        """Return each series' best order and number of zeros, and whether it has any: (3, B, 1)."""
+        records, few = self.records, min(self._most_zeros, _HIGHEST_FULL_ORDER)
+        best, scores = self._best_up_to(self._rows, few)
+        if few < self._most_zeros:
+            # No model predicts better than the pilot, so mostly the charge alone rules out more.
+            least = records.n_observed * np.log(records.pilot_variance)
+            is_open = least + records.charge(2 * few + 2, self._rows) < scores
+            if (rows := is_open.nonzero()[0]).size:
+                best[:, rows] = self._best_up_to(rows, self._most_zeros)[0]
+        return best[:, :, None]
+
+    def _best_up_to(self, rows: Array, most_zeros: int) -> tuple[Array, Array]:
+        n_zeros = np.arange(1, most_zeros + 1)[:, None]
+        scores = self._regression.deviances(rows, most_zeros)[:, :, self.orders]
+        scores += self.records.charge(self.orders + n_zeros, rows[:, None, None])
         scores = np.where(n_zeros > self.orders, np.inf, scores).reshape(len(scores), -1)
-        row, column = np.divmod(scores.argmin(axis=1), len(self.orders))
-        return np.array([self.orders[column], row + 1, np.isfinite(scores.min(axis=1))])[:, :, None]
+        (row, column), lowest = np.divmod(scores.argmin(axis=1), len(self.orders)), scores.min(1)
+        return np.array([self.orders[column], row + 1, np.isfinite(lowest)]), lowest
 
     def _is_reweighted(self, order: Array | int, n_zeros: Array | int) -> Array | bool:
         is_refined = order + n_zeros <= self.records.kind.n_refined

@@ -37,7 +37,7 @@ class _Judged:
 
     def under(self, X: Array, floors: Array) -> "_Judged":
         """Judge the same models under these floors, which are shares of the variance."""
-        rows, fits = np.flatnonzero(floors), self.panel.fits
+        rows, fits = floors.nonzero()[0], self.panel.fits
         if not rows.size:
             return self
         noisy = with_floor(X[..., rows, :], (floors * fits.estimates.variance)[rows])

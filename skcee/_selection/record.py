@@ -79,9 +79,8 @@ class Records:
         self.lengths = np.minimum(series.length, _LONG_RECORD)
 
         # A long record is judged on its lags, in which filled gaps pass for real values.
-        self._luck = (
-            summary.luck[:, 1] if kind.is_long else np.full(len(summary.luck), summary.gain_luck)
-        )
+        luck = summary.luck[:, 1:] if kind.is_long else summary.gain_luck
+        self._charges = penalty(np.arange(2 * kind.top_order + 1), self.n_observed[:, None]) * luck
         self.likelihood: Likelihood
         if kind.is_long:
             last_lag = max(kind.last_lag, _LONG_RECORD_LAGS)
@@ -96,6 +95,6 @@ class Records:
             else:
                 self.likelihood = TrialLikelihood(unit[0], series.pieces)
 
-    def charge(self, n_parameters: Array, rows: Array) -> Array:
+    def charge(self, n_parameters: Array | int, rows: Array) -> Array:
         """Return the penalty of models of the series ``rows``; the two arguments broadcast."""
-        return penalty(n_parameters, self.n_observed[rows]) * self._luck[rows]
+        return self._charges[rows, n_parameters]

@@ -42,7 +42,7 @@ def refine(batch: Batch, wanted: Array, to_beat: Callable[[], Array]) -> None:
             promised[moved], tries[moved] = np.where(is_hopeless, 0, gain), 0
 
         # Shorten each step until it keeps the zeros inside the circle.
-        while (live := np.flatnonzero(_FRACTIONS[tries] * promised > _WORTHWHILE_GAIN)).size:
+        while (live := (_FRACTIONS[tries] * promised > _WORTHWHILE_GAIN).nonzero()[0]).size:
             fraction = _FRACTIONS[tries[live], None]
             sigma = batch.sigma[live] + fraction * step[live]
             is_inside = is_schur(contracted(sigma[:, : MOST_FREE_ZEROS + 1], 1 / LARGEST_RADIUS))
@@ -65,7 +65,7 @@ def refine(batch: Batch, wanted: Array, to_beat: Callable[[], Array]) -> None:
             batch.sigma[better], batch.x[better] = sigma[gain > 0], x[gain > 0]
             batch.deviance[better], promised[better] = deviance[gain > 0], 0
             n_steps[better] += 1
-            chosen = np.flatnonzero((gain >= _WORTHWHILE_GAIN) & (n_steps[live] < _MAX_STEPS))
+            chosen = ((gain >= _WORTHWHILE_GAIN) & (n_steps[live] < _MAX_STEPS)).nonzero()[0]
             moved = live[chosen]
 
 

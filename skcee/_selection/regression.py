@@ -17,7 +17,7 @@ from skcee._signals.recursions import divide
 _N_FREQUENCIES = 96  # Enough to see a zero at radius 0.97; refinement does the rest.
 _N_REWEIGHTINGS = 4  # More change the first σ by less than one step of refinement does.
 _RIDGE = 0.01  # Over N. It decides among the equally good fits of a model with roots to spare.
-_MOST_ENTRIES = 1 << 18
+_MOST_ENTRIES = 1 << 16
 
 
 class PilotRegression:
@@ -38,17 +38,17 @@ class PilotRegression:
         diagonal = self._ridge * records.pilot_variance + 1e-13 * size - 1
         self._T = lower + lower.transpose(0, 2, 1) + diagonal[:, None, None] * np.eye(size)
 
-    def deviances(self) -> Array:
-        """Return N log(residual variance) at ``[b, q - 1, n]``."""
-        count, n_rows, size = self._H.shape
+    def deviances(self, rows: Array, most_zeros: int) -> Array:
+        """Return N log(residual variance) of some records, at ``[b, q - 1, n]``."""
+        count, size = len(rows), self._T.shape[1]
         # With a₀ last, the last row of one Cholesky factor holds what each further lag explains.
-        a0_last = np.arange(1, size + 1) % size
-        H = np.sqrt(self.records.pilot_variance)[:, None, None] * self._H[:, 1:, a0_last]
-        T = self._T[:, None, a0_last[:, None], a0_last]
-        step = max(1, _MOST_ENTRIES // (n_rows * size**2))
+        a0_last, H = np.arange(1, size + 1) % size, self._H[rows, 1 : most_zeros + 1]
+        H = np.sqrt(self.records.pilot_variance[rows])[:, None, None] * H.take(a0_last, 2)
+        T = self._T[rows, None].take(a0_last, 2).take(a0_last, 3)
+        step = max(1, _MOST_ENTRIES // (most_zeros * size**2))
         parts = [_last_rows(T[i : i + step], H[i : i + step]) for i in range(0, count, step)]
         residuals = np.cumsum(np.concatenate(parts)[:, :, ::-1] ** 2, axis=2)[:, :, ::-1]
-        return self.records.n_observed[:, None, None] * np.log(residuals)
+        return self.records.n_observed[rows, None, None] * np.log(residuals)
 
     def numerators(self, rows: Array, orders: Array, n_zeros: Array) -> Array:
         """Return σ, (C, q + 1), from the plain regression of each record of ``rows``."""
@@ -90,7 +90,7 @@ class PilotRegression:
         diagonal = diagonal[..., None] * np.eye(n + q)
         powers, weights = delays[q + 1 :].view(float), np.ones((*orders.shape, n_points))
         for _ in range(_N_REWEIGHTINGS):
-            gram = (weights @ curves.transpose(0, 2, 1))[:, :, places]
+            gram = (weights @ curves.transpose(0, 2, 1)).take(places, axis=2)
             system = (gram[..., :-2] * coupled + diagonal).reshape(-1, n + q, n + q)
             right = ((gram[..., -2] + gram[..., -1]) * free).reshape(-1, n + q, 1)
             coefficients = -solve_each(system, right).reshape(free.shape)
@@ -107,8 +107,11 @@ class PilotRegression:
 
 def _last_rows(T: Array, H: Array) -> Array:
     """Return the last row of the Cholesky factor of T − Σ H_j′ H_j for each q: (B, q, n + 1)."""
+    count, q, size = H.shape
+    first_rows = H.swapaxes(1, 2).copy()[:, None] * np.tri(q)[:, None]
+    explained = (first_rows.reshape(count, -1, q) @ H).reshape(count, q, size, size)
     try:
-        return np.linalg.cholesky(T - np.cumsum(H[..., None] * H[..., None, :], axis=1))[:, :, -1]
+        return np.linalg.cholesky(T - explained)[:, :, -1]
     except np.linalg.LinAlgError:
         if len(T) > 1:
             return np.concatenate([_last_rows(t[None], h[None]) for t, h in zip(T, H)])

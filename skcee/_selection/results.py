@@ -37,7 +37,7 @@ class Fits(NamedTuple):
     def are_noiseless(self, n_observed: Array) -> Array:
         """Tell which series have no noise but their floor."""
         found = self.estimates.noise_floor > 0
-        for i in np.flatnonzero(found).tolist():
+        for i in found.nonzero()[0].tolist():
             response = lfilter(self.sigma[i], self.a[i], np.eye(1, FAR_AHEAD)[0])
             share = self.noise_variance[i] / self.estimates.variance[i]
             found[i] = is_noiseless(share * response**2, n_observed[i])

@@ -26,7 +26,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, cholesky, lapack
 from scipy.signal import lfilter
 
 from skcee._common import Array
@@ -37,6 +37,7 @@ from skcee._signals.recursions import banded, divide, multiply, take_from
 _SHORTEST_BLOCK = 64  # In shorter ones the calls cost most, and in longer ones the factorisation.
 _PANEL = 16  # Columns that LAPACK reflects at once.
 _UNKNOWN = 1e100  # A standard deviation that leaves no weight to its row.
+_VAGUE = 1e8  # A variance. Its reciprocal and its product with the rounding unit are both errors.
 
 
 class State(NamedTuple):
@@ -68,7 +69,11 @@ def run_settled(
     """Run the inverse filter: the predictions are (σ − a)/σ times x, or (σ − a)/a times e."""
     # σ − a starts with 0, so a sample cannot reach its own prediction even by rounding.
     gain, feedback, n = sigma - a, a if colour else sigma, a.shape[1] - 1
-    if (len(a) > 1 or n >= LARGE) and not feedback[:, 1:].any():
+    if x.shape[-1] == 1:  # As rows stream in.
+        mean = state.mean[..., :1].copy()
+        after = gain[:, 1:] * x - feedback[:, 1:] * mean
+        after[..., :-1] += state.mean[..., 1:]
+    elif (len(a) > 1 or n >= LARGE) and not feedback[:, 1:].any():
         # A plain product is several times as fast as lfilter's recursion.
         mean = multiply(gain, padded(x, x.shape[-1] + n))
         mean[..., :n] += state.mean
@@ -83,7 +88,13 @@ def run_settled(
 
 
 def run_observed(
-    sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool
+    sigma: Array,
+    a: Array,
+    x: Array,
+    lengths: Array,
+    state: State,
+    colour: bool,
+    gaps: Array | None = None,
 ) -> Prediction | None:
     """Run over observed samples by one banded Cholesky factorisation (Ansley, 1979).
 
@@ -95,50 +106,72 @@ def run_observed(
     Ω has n diagonals below its own. It is carried n rows past the end: there L predicts what the
     past adds to the next w, which is the next state. Returns None if rounding has left some Ω
     indefinite.
+
+    Samples marked as ``gaps`` hold 0, and get so much noise of their own that they count for next
+    to nothing. That leaves an error of their predictions' variance over ``_VAGUE``.
     """
     length, n = x.shape[-1], a.shape[1] - 1
     total = length + n
     # After n rows an autoregression knows its state, and its Ω is the identity.
-    is_spent = n >= LARGE and lengths.min() >= n and not sigma[:, 1:].any()
-    L = _factor(sigma, state.covariance, total, is_spent)
+    is_spent = gaps is None and not sigma[:, 1:].any() and lengths.min() >= n
+    if is_spent:
+        L = _factor_start(state.covariance, total)
+    else:
+        L = _factor(sigma, a, state.covariance, total, gaps)
     if L is None:
         return None
-    x, prior = padded(x, total), padded(state.mean, total)
+    x, prior, taps = padded(x, total), padded(state.mean, total), padded(a[:, 1:], n + 1, 1)
     is_past = np.arange(total) < lengths[:, None]
 
     if colour:
         white = x
         x = divide(_by_band(blas.dtbmv, L, white) + prior, a) * is_past
-    known = prior - multiply(padded(a[:, 1:], n + 1, 1), x)
+    if gaps is not None:  # Their own predictions in their place leave nothing to pull by.
+        errors = _by_band(blas.dtbsv, L, x - prior + multiply(taps, x)) * L[:, :, 0]
+        x -= errors * padded(gaps, total)
+    known = prior - multiply(taps, x)
     if not colour:
         white = _by_band(blas.dtbsv, L, x - known) * is_past
 
     covariance = 0 * state.covariance if is_spent else _left_unknown(L, sigma, lengths)
     variance = L[:, :length, 0] ** 2
+    if gaps is not None:
+        variance -= _VAGUE * gaps
     L[:, :, 0] = 0  # Without the diagonal, L times the innovations is strictly causal.
     mean = known + _by_band(blas.dtbmv, L, white)
     return Prediction(mean[..., :length], variance, State(take_from(mean, lengths, n), covariance))
 
 
-def _factor(sigma: Array, P: Array, total: int, is_spent: bool) -> Array | None:
+def _factor(sigma: Array, a: Array, P: Array, total: int, gaps: Array | None) -> Array | None:
     """Return Ω's factor as a band, ``L[b, t, k]`` for row t + k and column t: (B, total, n + 1)."""
-    count, n = P.shape[:2]
-    if is_spent:
-        band = np.zeros((count, total, n + 1))
-        band[:, :, 0] = 1
-        for own, corner in zip(band, P):
-            root, failed = lapack.dpotrf(corner + np.eye(n), lower=1)
-            own[:n] = _diagonals(root.T[None])[0]
-            if failed:
-                return None
-        return band
+    n = P.shape[1]
     # partial[b, t, k] = σ₀σₖ + … + σₜσₜ₊ₖ, since the moving average starts from rest.
-    partial = np.cumsum(hankel(sigma) * sigma[:, :, None], axis=1)
+    partial = (hankel(sigma) * sigma[:, :, None]).cumsum(axis=1)
     band = banded(partial[:, n], total)
-    is_inside = np.arange(n)[:, None] + np.arange(n + 1) < total
-    band[:, :n] = (partial[:, :n] + _diagonals(P)) * is_inside
+    band[:, :n] = partial[:, :n] + _diagonals(P)
+    if total < 2 * n:
+        band[:, :n] *= np.arange(n)[:, None] + np.arange(n + 1) < total
+    if gaps is not None:  # A sample's own noise reaches w through a(z).
+        rows, times = gaps.nonzero()
+        for k in range(n + 1):
+            band[rows, times + k, : n + 1 - k] += _VAGUE * a[rows, k, None] * a[rows, k:]
     factor, failed = lapack.dpbtrf(band.reshape(-1, n + 1).T, lower=1, overwrite_ab=1)
     return None if failed else factor.T.reshape(band.shape)
+
+
+def _factor_start(P: Array, total: int) -> Array | None:
+    """Return the same where Ω is the identity but for its first n rows."""
+    count, n = P.shape[:2]
+    band, corners = np.zeros((count, total, n + 1)), P + np.eye(n)
+    try:
+        if n < LARGE:
+            roots = np.linalg.cholesky(corners).swapaxes(1, 2)
+        else:
+            roots = np.array([cholesky(own, check_finite=False) for own in corners])
+    except np.linalg.LinAlgError:
+        return None
+    band[:, :n], band[:, n:, 0] = _diagonals(roots), 1
+    return band
 
 
 def _diagonals(matrices: Array) -> Array:

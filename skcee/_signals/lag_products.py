@@ -35,7 +35,7 @@ class LagProducts(NamedTuple):
             edges[:, 1] = padded(records[:, ::-1], size)
         else:
             back = lengths[:, None] - 1 - np.arange(size)
-            edges[:, 1] = np.take_along_axis(records, np.maximum(back, 0), axis=1) * (back >= 0)
+            edges[:, 1] = records[np.arange(len(back))[:, None], np.maximum(back, 0)] * (back >= 0)
         return cls(lag_sums(records, last_lag), edges)
 
     @classmethod

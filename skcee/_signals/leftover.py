@@ -1,5 +1,6 @@
 """What a model has left in its innovations: bands of frequency, and lags far back."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -67,7 +68,9 @@ class Leftover:
         size = flat.shape[1] // _ENVELOPE_BLOCKS
         blocks = flat[:, : size * _ENVELOPE_BLOCKS].reshape(len(flat), -1, size)
         power = np.einsum("bkt,bkt->bk", blocks, blocks).astype(float) + 1e-30
-        return np.maximum((power**2).mean(axis=1) / power.mean(axis=1) ** 2 - 2 / size, 1)
+        return np.maximum(
+            power.shape[1] * (power**2).sum(axis=1) / power.sum(axis=1) ** 2 - 2 / size, 1
+        )
 
     @cached_property
     def correlations(self) -> Array:
@@ -82,14 +85,14 @@ class Leftover:
     def band_misses(self, power: Array, rows: Any = slice(None)) -> tuple[Array, Array]:
         """Return the log of each band's level over that of all, and that in standard errors."""
         sums = np.add.reduceat(power, self.edges[:-1], axis=1).astype(float)
-        widths = np.diff(self.edges)
+        widths = self.edges[1:] - self.edges[:-1]
         logs = np.log(sums / widths / (sums.sum(axis=1, keepdims=True) / widths.sum()))
         return logs, logs / np.sqrt(self.unevenness[rows, None] / self.n_bins + _LEAST_ERROR**2)
 
     def _gains(self, charge: float) -> Array:
         """Return roughly what the lags up to each would gain in −2 log L, less their charge."""
         gains = self.n_samples / self.unevenness[:, None] * self.correlations[:, 1:] ** 2
-        return np.cumsum(gains - charge, axis=1)
+        return (gains - charge).cumsum(axis=1)
 
     def narrow_bands(self, spectra: Array) -> Iterator[NarrowBands]:
         """Sum spectra over overlapping bands of 2, 4, 8 … bins; for trials, of 1 too."""
@@ -97,7 +100,7 @@ class Leftover:
         while (count := sums.shape[-1]) > 2:
             if width > 1 or self.n_records > 1:
                 n_bins = self.n_records + (width - 1) * self.n_samples / self.size
-                limit = 2 * np.log(count) + _NARROW_LEAD
+                limit = 2 * math.log(count) + _NARROW_LEAD
                 lags = min(self.size // (2 * width), self.last_lag)
                 yield NarrowBands(sums, width, n_bins, limit, lags)
             step = min(width, 2)
@@ -108,9 +111,10 @@ class Leftover:
         """The lags that resolve the plainest line or notch, or 0 if there is none."""
         sums, *sizes = zip(*self.narrow_bands(self.power))
         widths, n_bins, limits, lags = map(np.array, sizes)
-        extremes = np.array([(own.min(axis=1), own.max(axis=1)) for own in sums]).T
-        ratios = extremes / widths / self.power[:, 1:-1].mean(axis=1)[:, None, None]
-        gains = 2 * n_bins * (ratios - 1 - np.log(ratios)).max(axis=1) / self.unevenness[:, None]
+        firsts, joined = np.cumsum([0, *(own.shape[1] for own in sums[:-1])]), np.hstack(sums)
+        extremes = np.array([f.reduceat(joined, firsts, axis=1) for f in (np.minimum, np.maximum)])
+        ratios = extremes / widths / self.power[:, 1:-1].mean(axis=1)[:, None]
+        gains = 2 * n_bins * (ratios - 1 - np.log(ratios)).max(axis=0) / self.unevenness[:, None]
         return np.where((gains > limits).any(axis=1), lags[(gains - limits).argmax(axis=1)], 0)
 
     @property

@@ -13,10 +13,12 @@ from scipy import fft
 
 from skcee._common import Array
 from skcee._realization.moments import state_covariance
-from skcee._realization.polynomials import apply, padded, solve_each, windows
+from skcee._realization.polynomials import apply, convolution_matrix, padded, solve_each, windows
+from skcee._signals.lag_products import LagProducts
 from skcee._signals.recursions import divide, multiply
 
 _MOST_ENTRIES = 1 << 17  # Of lagged copies at once, so that they stay in the cache.
+_MOST_COPIES = 12  # Of a response. Past them, its lag sums give their products sooner.
 _SHORT_RECORD = 1024  # Up to here, finding where a transient ends saves nothing.
 _TRICKLE = 1e-100  # Keeps a decaying response out of the subnormal numbers, which are slow.
 
@@ -32,7 +34,7 @@ class Models(NamedTuple):
 
     def take(self, chosen: Any) -> "Models":
         """Return some of the filters."""
-        return Models(*(field[chosen] for field in self))
+        return Models(*[field[chosen] for field in self])
 
     @property
     def short_sigma(self) -> Array:
@@ -101,24 +103,29 @@ class CompleteLikelihood:
     def __call__(self, rows: Array, models: Models) -> Evaluation:
         entries = models.a.shape[1] * self.x.shape[1]
         with np.errstate(all="ignore"):
-            squares, log_determinant, x_part, response, errors, posterior = _in_slices(
-                lambda part: self._filter(rows[part], models.take(part)), len(rows), entries
+            squares, log_determinant, x_part, response, from_rest, state, system, prior = (
+                _in_slices(
+                    lambda part: self._filter(rows[part], models.take(part)), len(rows), entries
+                )
             )
 
         def derivatives(chosen: Array, da: Array) -> tuple[Array, Array]:
             def differentiate(part: slice) -> tuple[Array, Array]:
                 # The determinant is left out: its slope is O(1) beside the errors' O(√N).
                 i = chosen[part]
-                error_part = divide(errors[i], models.take(i).short_sigma)
+                reach, errors = self._reach(rows[i], response[i], da.shape[1] - 1), from_rest[i]
+                errors[:, : reach.shape[2]] -= (state[i, None] @ reach)[:, 0]
+                error_part = divide(errors, models.sigma[i, : models.n_zeros[i].max() + 1])
                 jacobian = error_jacobian(x_part[i], error_part, da[part])
                 if self.inside is not None:
                     jacobian *= self.inside[rows[i], None]
-                reach = self._reach(rows[i], response[i], da.shape[1] - 1)
-                absorbed = jacobian[:, :, : reach.shape[2]] @ reach.transpose(0, 2, 1)
+                absorbed = reach @ jacobian[:, :, : reach.shape[2]].transpose(0, 2, 1)
                 curvature = jacobian @ jacobian.transpose(0, 2, 1)
-                curvature -= absorbed @ posterior[i] @ absorbed.transpose(0, 2, 1)
+                curvature -= absorbed.transpose(0, 2, 1) @ solve_each(
+                    system[i], prior[i] @ absorbed
+                )
                 weight = 2 / squares[i, None]
-                return weight * apply(jacobian, errors[i]), weight[:, None] * curvature
+                return weight * apply(jacobian, errors), weight[:, None] * curvature
 
             gradient, hessian = _in_slices(differentiate, len(chosen), entries)
             return gradient, hessian
@@ -133,24 +140,40 @@ class CompleteLikelihood:
         errors = multiply(models.a, x_part)
         if self.inside is not None:
             errors *= self.inside[rows]
+            response *= self.inside[rows]
         squares = np.einsum("ct,ct->c", errors, errors)
         if not n:
-            return squares, 0 * squares, x_part, response, errors, np.zeros((len(rows), 0, 0))
+            none = np.zeros((len(rows), 0, 0))
+            return squares, 0 * squares, x_part, response, errors, errors[:, :0], none, none
 
-        reach, prior = self._reach(rows, response, n), state_covariance(*models[:3])
-        system = prior @ (reach @ reach.transpose(0, 2, 1)) + np.eye(n)
-        posterior, head = solve_each(system, prior), errors[:, : reach.shape[2]]
-        pull = apply(reach, head)
-        state = apply(posterior, pull)
+        (gram, pull), prior = (
+            self._products(rows, response, errors, n),
+            state_covariance(*models[:3]),
+        )
+        system = prior @ gram + np.eye(n)
+        state = solve_each(system, prior @ pull[:, :, None])[:, :, 0]
         squares -= (pull * state).sum(axis=1)
-        head -= (state[:, None] @ reach)[:, 0]
-        return squares, np.linalg.slogdet(system)[1], x_part, response, errors, posterior
+        return squares, np.linalg.slogdet(system)[1], x_part, response, errors, state, system, prior
+
+    def _products(self, rows: Array, response: Array, errors: Array, n: int) -> tuple[Array, Array]:
+        """Return R R′ and R times the errors."""
+        if n <= _MOST_COPIES:
+            reach = self._reach(rows, response, n)
+            return reach @ reach.transpose(0, 2, 1), apply(reach, errors[:, : reach.shape[2]])
+        # R R′ is the Toeplitz matrix of the response's lag sums, less what lies past the end.
+        sums, edges, _ = LagProducts.of(response, n - 1, self.lengths[rows])
+        whole = windows(np.concatenate([sums[:, :0:-1], sums], axis=1), n)[:, ::-1]
+        past = convolution_matrix(padded(edges[:, 1], n, 1), n, n).copy()
+        pull = [
+            np.correlate(*pair) for pair in zip(padded(errors, errors.shape[1] + n - 1), response)
+        ]
+        return whole - past @ past.transpose(0, 2, 1), np.array(pull)
 
     def _reach(self, rows: Array, response: Array, n: int) -> Array:
         """Return R, (C, n, T), for as long as it lasts."""
         if response.shape[1] > _SHORT_RECORD:
-            alive = np.flatnonzero(np.abs(response).max(axis=0) > 1e-15)
-            response = response[:, : int(alive.max(initial=0)) + 1 + n]
+            alive = np.abs(response).max(axis=0) > 1e-15
+            response = response[:, : len(alive) - alive[::-1].argmax() + n]
         reach = delayed(response, n)
         if self.inside is None:
             return reach.copy()

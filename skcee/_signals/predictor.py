@@ -92,6 +92,8 @@ class Predictor:
     @classmethod
     def joined(cls, groups: list[Group]) -> "Predictor":
         """Merge the groups that share an order, up to a size at which a copy would cost memory."""
+        if len(groups) == 1:
+            return cls(groups)
         by_order: dict[tuple[int, int], list[Group]] = {}
         entries: dict[int, int] = {}
         for group in groups:
@@ -123,9 +125,9 @@ class Predictor:
         that share their gaps, and every result then has it too.
         """
         *lead, count, width = X.shape
-        mean, std, white = (
+        mean, std, white = [
             np.empty(X.shape if name in wanted else 0) for name in ("mean", "std", "white")
-        )
+        ]
         log_density = np.zeros((*lead, width if "log_density" in wanted else 0))
         log_likelihood, after = np.zeros(X.shape[:-1]), []
         is_scored = "log_likelihood" in wanted or "log_density" in wanted

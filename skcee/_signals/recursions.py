@@ -9,6 +9,8 @@ from skcee._realization.polynomials import convolution_matrix, padded
 
 # A banded solve costs a little more a sample than lfilter, but one call serves the whole stack.
 _LONGEST_BANDED, _WIDEST_BANDED = 700, 64
+_LONGEST_NARROW, _NARROW = 2500, 6
+_IS_READ = np.tri(_NARROW)[:, ::-1]
 _FEW_TAPS, _SHORT = 4, 200  # Up to here, a pass for each tap beats a call for each record.
 _MOST_UNROLLED = 11  # With more taps, numpy.correlate takes four times as long.
 
@@ -16,7 +18,7 @@ _MOST_UNROLLED = 11  # With more taps, numpy.correlate takes four times as long.
 def multiply(p: Array, x: Array) -> Array:
     """Return p(z) x for p of shape (B, n + 1) and x of shape (B, T) or (K, B, T)."""
     if x.ndim == 3:
-        return multiply(np.tile(p, (len(x), 1)), x.reshape(-1, x.shape[2])).reshape(x.shape)
+        return multiply(np.concatenate([p] * len(x)), x.reshape(-1, x.shape[2])).reshape(x.shape)
     if p.shape[1] <= _FEW_TAPS and x.shape[1] <= _SHORT:
         product = p[:, :1] * x
         for k in range(1, min(p.shape[1], x.shape[1])):
@@ -47,14 +49,19 @@ def divide(x: Array, p: Array) -> Array:
     p = p[:, :length]
     if p.shape[1] == 1:
         return x.copy()
-    if length > _LONGEST_BANDED or p.shape[1] > _WIDEST_BANDED:
-        quotient = np.empty(x.shape)
-        for row in range(count):
-            quotient[..., row, :] = lfilter([1.0], p[row], x[..., row, :])
-        return quotient
-    band = banded(p, length)
-    right = x.reshape(-1, count * length).T
-    return lapack.dtbtrs(band.reshape(-1, p.shape[1]).T, right, "L", "N", "U")[0].T.reshape(x.shape)
+    width, right = p.shape[1], x.reshape(-1, count * length).T
+    if width <= _NARROW and length <= _LONGEST_NARROW:
+        # By rows, each sample is written once. The first ones must not read the record before.
+        band = p[:, ::-1].repeat(length, axis=0).reshape(count, length, width)
+        band[:, :width] *= _IS_READ[:width, -width:]
+        return lapack.dtbtrs(band.reshape(-1, width).T, right, "U", "T", "U")[0].T.reshape(x.shape)
+    if length <= _LONGEST_BANDED and width <= _WIDEST_BANDED:
+        band = banded(p, length)
+        return lapack.dtbtrs(band.reshape(-1, width).T, right, "L", "N", "U")[0].T.reshape(x.shape)
+    quotient = np.empty(x.shape)
+    for row in range(count):
+        quotient[..., row, :] = lfilter([1.0], p[row], x[..., row, :])
+    return quotient
 
 
 def banded(diagonals: Array, length: int) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skcee._common import EPS, Array
-from skcee._realization.polynomials import degrees, step_down
+from skcee._realization.polynomials import degrees, solve_each, step_down, symmetrizer
 from skcee._signals import kalman
 from skcee._signals.kalman import Prediction, State
 from skcee._signals.recursions import ragged
@@ -15,6 +15,8 @@ from skcee._signals.stepping import run_steps
 
 # Ω holds |σ|², which squares the conditioning. Past this gain it would keep under 10 digits.
 _DELICATE_GAIN = 1e5
+_LONGEST_SOLVED = 32  # Up to here, one solve is quicker than a step for each coefficient.
+_MOST_IN_A_GAP = 100.0  # The variance of a prediction, up to which a band keeps 6 digits of it.
 _FIRST_BLOCK = 512  # Zeros out to radius 0.96 have forgotten the start by then.
 _MOST_BAND_ENTRIES = 1 << 18  # For one record: keeps its band in the cache.
 _BLOCK_ORDERS = 8  # A band runs n rows past its block, so a block is at least this many n.
@@ -32,9 +34,14 @@ class Filters:
     @cached_property
     def _is_delicate(self) -> Array:
         sigma = self.sigma[:, : degrees(self.sigma).max() + 1]
-        with np.errstate(all="ignore"):
-            damping = (1 - step_down(sigma) ** 2).prod(axis=1)
-        return ~((sigma**2).sum(axis=1) < _DELICATE_GAIN * damping)
+        if sigma.shape[1] < _LONGEST_SOLVED:
+            unit = np.zeros((*sigma.shape, 1))
+            unit[:, 0] = 2
+            power = solve_each(symmetrizer(sigma), unit)[:, 0, 0]  # That of 1/σ.
+        else:
+            with np.errstate(all="ignore"):
+                power = 1 / (1 - step_down(sigma) ** 2).prod(axis=1)
+        return ~((power > 0) & (power < _DELICATE_GAIN / (sigma * sigma).sum(axis=1)))
 
     def run(
         self, x: Array, state: State, colour: bool = False, lengths: Array | None = None
@@ -50,7 +57,7 @@ class Filters:
             return Prediction(np.zeros(x.shape), np.ones(gaps.shape), state)
         if lengths is None:
             lengths = np.full(count, width)
-        if not gaps.any():
+        if not np.count_nonzero(gaps):
             return self._observe(rows, x, lengths, state, colour)
         is_whole = (gaps.sum(axis=1) + lengths == width) & (lengths > 0)
         if is_whole.all():
@@ -82,6 +89,45 @@ class Filters:
                     variance[row, start:stop] = found.variance[i, : stop - start]
         return Prediction(mean, variance, state)
 
+    def run_roughly(self, x: Array, state: State, lengths: Array) -> Prediction:
+        """Do the same for (K, B, T) in one band, gaps and all, where that keeps about 7 digits.
+
+        A diffuse start leaves no more.
+        """
+        width, is_nan = x.shape[-1], np.isnan(x[0])
+        gaps = is_nan & (np.arange(width) < lengths[:, None])
+        has_gaps, found = gaps.any(), None
+        if width <= (_MOST_BAND_ENTRIES // self.order if has_gaps else 2 * _FIRST_BLOCK):
+            sigma = self.sigma.copy()
+            sigma[self._is_delicate, 1:] = 0  # So that they cannot make the others' band fail.
+            filled, marks = np.where(is_nan, 0.0, x), gaps if has_gaps else None
+            found = kalman.run_observed(sigma, self.a, filled, lengths, state, False, marks)
+        if found is None:
+            return self.run(x, state, lengths=lengths)
+        _forget_rounding(found.state.covariance, sigma, EPS)
+
+        # Some records must go exactly, up to their last gap that the band cannot hold.
+        stops = lengths * self._is_delicate
+        if has_gaps:
+            is_vague = gaps & (found.variance > _MOST_IN_A_GAP)
+            stops = np.maximum(stops, (is_vague * np.arange(1, width + 1)).max(axis=1))
+        head = 2 * self.order
+        is_early = (stops <= head) & (lengths > head)
+        for is_own, stop in ((is_early, head), (~is_early, width)) if stops.any() else ():
+            if (rows := np.flatnonzero(is_own & (stops > 0))).size:
+                some = Filters(self.sigma[rows], self.a[rows])
+                mean, variance, after = some.run(
+                    x[:, rows, :stop], state.take(rows), lengths=np.minimum(lengths[rows], stop)
+                )
+                found.mean[:, rows, :stop], found.variance[rows, :stop] = mean, variance
+                if stop < width:
+                    mean, variance, after = some.run_roughly(
+                        x[:, rows, stop:], after, lengths[rows] - stop
+                    )
+                    found.mean[:, rows, stop:], found.variance[rows, stop:] = mean, variance
+                found.state.put(rows, after)
+        return found
+
     def _plan(self, gaps: Array) -> list[tuple[int, int, int]]:
         """List one record's stretches, as kind, start and stop."""
         if not len(gaps):
@@ -101,14 +147,14 @@ class Filters:
         return list(zip(kinds, cuts, cuts[1:]))
 
     def _apply(self, form: Callable[..., Any], rows: Array, *arguments: Any) -> Any:
-        return form(self.sigma[rows], self.a[rows], *arguments)
+        return form(self.sigma.take(rows, 0), self.a.take(rows, 0), *arguments)
 
     def _observe(
         self, rows: Array, x: Array, lengths: Array, state: State, colour: bool
     ) -> Prediction:
         """Run over observed samples: in blocks while the state is uncertain, then all at once."""
         settled = partial(self._apply, kalman.run_settled)
-        if not state.covariance.any():
+        if not np.count_nonzero(state.covariance):
             return settled(rows, x, lengths, state, colour)
         mean, variance = np.zeros(x.shape), np.ones(x.shape[-2:])
         live, start = np.arange(len(rows)), 0
@@ -159,8 +205,11 @@ class Filters:
                 found.mean[..., part, :], found.variance[part], after = self._uncertain(*own)
                 found.state.put(part, after)
             return found
-        # What is left is then the rounding of the band's own entries.
-        noise = 64 * EPS * (self.sigma[rows] ** 2).sum(axis=1) * np.where(is_stepped, EPS**0.5, 1)
-        covariance = found.state.covariance
-        covariance[np.abs(covariance).max(axis=(1, 2)) < noise] = 0
+        unit = np.where(is_stepped, EPS**1.5, EPS)
+        _forget_rounding(found.state.covariance, self.sigma[rows], unit)
         return found
+
+
+def _forget_rounding(covariance: Array, sigma: Array, unit: Array | float) -> None:
+    """Take each state as known if all that is left of its covariance is rounding error."""
+    covariance[np.abs(covariance).max(axis=(1, 2)) < 64 * unit * (sigma * sigma).sum(axis=1)] = 0

@@ -50,7 +50,9 @@ def test_an_unexpected_failure_names_the_column():
 def test_verbose_shows_progress(capsys):
     quiet = CovarianceExtensionFilter().fit(PANEL)
     assert capsys.readouterr().out == ""
-    assert CovarianceExtensionFilter(verbose=1).fit(PANEL).filters_ == quiet.filters_
+    loud = CovarianceExtensionFilter(verbose=1).fit(PANEL)  # In smaller stacks, as with workers.
+    assert_allclose(loud.numerator_, quiet.numerator_, atol=1e-12, rtol=0)
+    assert_allclose(loud.denominator_, quiet.denominator_, atol=1e-12, rtol=0)
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) > 3
     assert "12 of 12" in lines[-1]

@@ -190,7 +190,9 @@ def test_a_winner_that_misses_its_covariances_gives_way(monkeypatch):
 
 def test_the_regression_finds_what_the_true_structure_leaves():
     series = standardize(simulate(KNOWN["arma11"], 20_000)[None], center=True)
-    deviances = PilotRegression(Records(series, kind_of(20_000, 20_000, 3), "burg"), 2).deviances()
+    deviances = PilotRegression(Records(series, kind_of(20_000, 20_000, 3), "burg"), 2).deviances(
+        np.arange(1), 2
+    )
     variance = KNOWN["arma11"].covariances(0)[0]
     assert np.exp(deviances[0, 0, 1] / 20_000) == pytest.approx(1 / variance, rel=0.05)
 

@@ -47,6 +47,8 @@ class Block(NamedTuple):
     @property
     def n_varying(self) -> Array:
         """The regressors of each series that are not constant, and so cost a row."""
+        if not self.regressors.shape[1]:
+            return np.zeros(len(self.X), int)
         low, high = np.fmin.reduce(self.regressors, 2), np.fmax.reduce(self.regressors, 2)
         return np.broadcast_to((low < high).sum(axis=1), len(self.X))
 

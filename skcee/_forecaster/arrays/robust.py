@@ -4,8 +4,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from skcee._common import Array
-from skcee._forecaster.arrays.statistics import count, differenced, last_observed, mean, zero_filled
-from skcee._realization.polynomials import windows
+from skcee._forecaster.arrays.statistics import (
+    along,
+    count,
+    differenced,
+    last_observed,
+    mean,
+    zero_filled,
+)
+from skcee._realization.polynomials import padded, windows
 
 _SPANS = 16  # In a record, for its slope. One jump is then in few of the changes.
 
@@ -15,9 +22,10 @@ def quantile(x: Array, share: float = 0.5) -> Array:
     ordered = np.array(x, order="C")
     ordered.sort()
     place = share * np.maximum(count(ordered) - 1, 0)
-    starts, below = np.arange(0, x.size, x.shape[-1]).reshape(place.shape), place.astype(int)
-    low, high = ordered.take(starts + below), ordered.take(starts + below + (place > below))
-    return low + (place - below) * (high - low)
+    below = place.astype(int)
+    part, flat = place - below, np.arange(0, x.size, x.shape[-1]).reshape(place.shape) + below
+    low = ordered.take(flat)
+    return low + part * (ordered.take(flat + (part > 0)) - low)
 
 
 def deviation(x: Array, share: float = 0.7) -> Array:
@@ -32,19 +40,21 @@ def usual_slope(x: Array) -> Array:
     """
     spans = np.maximum(count(x) // _SPANS, 1)[:, None]
     earlier = np.arange(x.shape[1]) - spans
-    changes = np.where(earlier < 0, np.nan, x - np.take_along_axis(x, earlier.clip(0), 1)) / spans
+    changes = np.where(earlier < 0, np.nan, x - along(x, np.maximum(earlier, 0))) / spans
     centre = quantile(changes)[:, None]
     reach = deviation(changes - centre, 0.5)[:, None]
-    return mean(changes.clip(centre - reach, centre + reach))
+    return mean(np.minimum(np.maximum(changes, centre - reach), centre + reach))
 
 
 def tamed(changes: Array, n_wild: int = 4) -> Array:
     """Hold the few largest of each row, which two wild values make, to the size of the next."""
     centred = changes - quantile(changes)[:, None]
-    sizes = np.sort(zero_filled(np.abs(centred)))
-    rank = np.minimum(n_wild, count(changes) // 12)[:, None]
-    limit = np.take_along_axis(sizes, sizes.shape[1] - 1 - rank, 1)
-    return np.where(limit > 0, centred.clip(-limit, limit), centred)
+    sizes, counts = np.abs(centred), count(changes)
+    sizes.sort()  # NaN goes last.
+    rank = np.maximum(counts - 1 - np.minimum(n_wild, counts // 12), 0)
+    limit = sizes[np.arange(len(sizes)), rank, None]
+    limit[limit == 0] = np.inf
+    return np.minimum(np.maximum(centred, -limit), limit)
 
 
 def running_median(x: Array, width: int, back: int | None = None) -> Array:
@@ -69,24 +79,30 @@ def usual_season(x: Array, lag: int, n_cycles: int = 3) -> Array:
 
     A row's own value has no part in this, and a phase that they never show gets NaN.
     """
-    n_series, length = x.shape
-    slope = zero_filled(quantile(differenced(x, lag)))[:, None] / lag
-    level = x - slope * np.arange(length)
+    (n_series, length), reach = x.shape, n_cycles * lag
+    times, is_seen = np.arange(length), x == x
+    level = x - zero_filled(quantile(differenced(x, lag)))[:, None] / lag * times
     # The trend is the mean over one cycle, of the nearest cycle that the record has in full.
-    ends = np.maximum(last_observed(x)[:, -1:] + 1, min(lag, length))
-    starts = np.clip(np.arange(length) - lag // 2, 0, ends - min(lag, length))
-    sums, counts = (
-        np.c_[np.zeros(n_series), v.cumsum(axis=1)] for v in (zero_filled(level), ~np.isnan(x))
-    )
-    total, size = (
-        np.take_along_axis(v, np.minimum(starts + lag, length), 1)
-        - np.take_along_axis(v, starts, 1)
-        for v in (sums, counts)
-    )
-    wide = np.full((n_series, length + 2 * n_cycles * lag), np.nan)
-    wide[:, n_cycles * lag :][:, :length] = level - total / size.clip(1)
+    cycle, ends = min(lag, length), length - is_seen[:, ::-1].argmax(axis=1)[:, None]
+    sums = padded(np.array([np.where(is_seen, level, 0.0), is_seen]), length + 1, 1).cumsum(axis=2)
+    total, size = sums[:, :, cycle:] - sums[:, :, :-cycle]
+    starts = np.maximum(np.minimum(times - lag // 2, ends - cycle), 0)
+    wide = np.full((n_series, length + 2 * reach), np.nan)
+    wide[:, reach : reach + length] = level - along(total / np.maximum(size, 1), starts)
     others = [k * lag for k in range(2 * n_cycles + 1) if k != n_cycles]
-    return quantile(np.stack([wide[:, start : start + length] for start in others], axis=2))
+    return _median_of([wide[:, start : start + length] for start in others])
+
+
+def _median_of(layers: list[Array]) -> Array:
+    """Return each entry's median over a few arrays. Sorting so few at a time would be slow."""
+    for last in range(1, len(layers)):
+        for k in range(last, 0, -1):  # NaN moves up.
+            pair = layers[k - 1], layers[k]
+            layers[k - 1], layers[k] = np.fmin(*pair), np.maximum(*pair)
+    ordered, cells = np.array(layers), np.arange(layers[0].size).reshape(layers[0].shape)
+    counts = (ordered == ordered).sum(axis=0, dtype=np.int8).astype(int)
+    low = ordered.take(cells + cells.size * (np.maximum(counts - 1, 0) >> 1))
+    return low + (ordered.take(cells + cells.size * (counts >> 1)) - low) / 2
 
 
 def bridged(x: Array, lag: int) -> Array:
@@ -94,6 +110,6 @@ def bridged(x: Array, lag: int) -> Array:
     season = zero_filled(usual_season(x, lag)) if lag else np.zeros(x.shape)
     rest, times = x - season, np.arange(x.shape[1])
     before, after = last_observed(x), x.shape[1] - 1 - last_observed(x[:, ::-1])[:, ::-1]
-    low, high = (np.take_along_axis(rest, i.clip(0, times[-1]), 1) for i in (before, after))
+    low, high = (along(rest, i.clip(0, times[-1])) for i in (before, after))
     line = low + (high - low) * (times - before) / np.maximum(after - before, 1)
     return np.where(np.isnan(x), line + season, x)

@@ -4,13 +4,15 @@ import numpy as np
 from scipy.special import fdtrc
 
 from skcee._common import Array
+from skcee._realization.polynomials import padded
 
 _ROUNDING = 1e-20  # Of a sum of squares: what is left of an exact pattern.
+_TINY = float(np.finfo(float).tiny)
 
 
 def count(x: Array) -> Array:
     """Return the observed samples of each row."""
-    return x.shape[-1] - np.isnan(x).sum(axis=-1)
+    return np.add.reduce(x == x, axis=-1)  # Only NaN differs from itself.
 
 
 def is_constant(x: Array) -> Array:
@@ -20,55 +22,68 @@ def is_constant(x: Array) -> Array:
 
 def zero_filled(x: Array) -> Array:
     """Return ``x`` with zeros for NaN."""
-    return np.where(np.isnan(x), 0, x)
+    return np.where(np.isnan(x), 0.0, x)
 
 
 def mean(x: Array) -> Array:
     """Return the mean of each row, and 0 for an empty one."""
-    return zero_filled(x).sum(axis=-1) / np.maximum(count(x), 1)
+    is_seen = x == x
+    totals = np.add.reduce(np.where(is_seen, x, 0.0), axis=-1)
+    return totals / np.maximum(np.add.reduce(is_seen, axis=-1), 1)
+
+
+def along(x: Array, places: Array) -> Array:
+    """Return ``take_along_axis`` on the last axis, in a third of its time. No place is negative."""
+    return x.take(np.arange(0, x.size, x.shape[-1]).reshape(*x.shape[:-1], 1) + places)
 
 
 def differenced(x: Array, lag: int) -> Array:
     """Return x[t] − x[t − lag] at t, after ``lag`` values of NaN."""
-    changes = np.full(x.shape, np.nan)
-    changes[..., lag:] = x[..., lag:] - x[..., :-lag]
+    changes = np.empty(x.shape)
+    changes[..., :lag] = np.nan
+    np.subtract(x[..., lag:], x[..., :-lag], out=changes[..., lag:])
     return changes
 
 
 def unexplained(x: Array) -> Array:
     """Return the sum of squares that a Yule–Walker AR(2) leaves of each row; gaps hold zeros."""
-    size = x.shape[-1]
-    c0, c1, c2 = (np.einsum("...t,...t->...", x[..., k:], x[..., : size - k]) for k in range(3))
-    tiny = np.finfo(float).tiny
-    first = c1 / (c0 + tiny)
-    left = c0 * (1 - first**2)
-    return left - (c2 - first * c1) * ((c2 - first * c1) / (left + tiny))
+    rows, columns = x[..., None, :], x[..., None]
+    c0, c1, c2 = [(rows[..., k:] @ columns[..., : -k or None, :])[..., 0, 0] for k in range(3)]
+    first = c1 / (c0 + _TINY)
+    left, second = c0 - first * c1, c2 - first * c1
+    return left - second * (second / (left + _TINY))
 
 
 def season_test(changes: Array, periods: Array) -> tuple[Array, Array]:
-    """Test each row for a mean that repeats with each of its ``periods``, (B, P).
+    """Test each row for a mean that repeats with each of its ``periods``, (B or 1, P).
 
     An AR(2) with one mean is set against an AR(2) with a mean for each phase, so that a cycle
     which wanders is no season. Returns the gain in −2 log L and the p-value of an F test.
     """
-    length = changes.shape[1]
-    is_observed, counts = ~np.isnan(changes), count(changes)[:, None]
-    centred = zero_filled(changes - mean(changes)[:, None])
+    (n_rows, length), size = changes.shape, periods.shape[1] + 1
+    periods = np.maximum(padded(periods, size, 1), 1)  # One mean for all is the period 1.
     # Each row, period and phase has a cell of its own.
-    firsts = (np.cumsum(periods) - periods.ravel()).reshape(periods.shape)
-    cells = firsts[:, :, None] + np.arange(length) % periods[:, :, None]
-    spread = np.broadcast_to(centred[:, None], cells.shape)
-    weights = np.broadcast_to(is_observed[:, None], cells.shape)
-    sums, sizes = (np.bincount(cells.ravel(), w.ravel(), periods.sum()) for w in (spread, weights))
-    residuals = (spread - (sums / np.maximum(sizes, 1))[cells]) * weights
+    stops = periods.cumsum(axis=1)
+    width = stops.max()
+    firsts = stops - periods + np.arange(0, n_rows * width, width)[:, None]
+    cells = (firsts[:, :, None] + np.arange(length) % periods[:, :, None]).ravel()
+    is_observed = changes == changes
+    values = np.where(is_observed, changes, 0.0)
+    spread, weights = values.repeat(size, 0).ravel(), (1.0 * is_observed).repeat(size, 0).ravel()
+    sums, sizes = [np.bincount(cells, w, n_rows * width) for w in (spread, weights)]
+    spread -= (sums / np.maximum(sizes, 1)).take(cells)
+    spread *= weights
 
-    floor = _ROUNDING * (zero_filled(changes) ** 2).sum(axis=1, keepdims=True) + 1e-300
-    ratio = (unexplained(centred)[:, None] + floor) / (unexplained(residuals) + floor)
+    floor = _ROUNDING * (values * values).sum(axis=1, keepdims=True) + 1e-300
+    left = unexplained(spread.reshape(n_rows, size, length)) + floor
+    ratio, counts = np.maximum(left[:, :1] / left[:, 1:], 1), sizes[firsts[:, :1]]
     # A phase that is never observed has no mean to fit.
-    phases = np.add.reduceat(sizes > 0, firsts.ravel()).reshape(periods.shape).clip(2)
-    ratio, spare = np.maximum(ratio, 1), counts - phases - 2
-    pvalue = fdtrc(phases - 1, np.maximum(spare, 1), (ratio - 1) * spare.clip(1) / (phases - 1))
-    return counts * np.log(ratio), np.where(spare > 0, pvalue, 1)
+    phases = np.add.reduceat(sizes > 0, firsts.ravel()).reshape(n_rows, size)[:, 1:]
+    extra = np.maximum(phases - 1.0, 1)
+    spare = counts - extra - 3
+    freedom = np.maximum(spare, 1)
+    pvalue = fdtrc(extra, freedom, (ratio - 1) * freedom / extra)
+    return counts * np.log(ratio), np.where(spare > 0, pvalue, 1.0)
 
 
 def left_aligned(x: Array, starts: Array) -> Array:
@@ -102,4 +117,4 @@ def medians(values: Array, owners: Array) -> Array:
 
 def carried_forward(x: Array, default: Array) -> Array:
     """Fill each gap with the last value before it, or else the row's ``default``."""
-    return np.take_along_axis(np.c_[default, x], last_observed(x) + 1, 1)
+    return along(np.column_stack([default, x]), last_observed(x) + 1)

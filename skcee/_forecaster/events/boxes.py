@@ -7,7 +7,7 @@ for Ω⁻¹ less the drift's part, and s = Q d, it takes
 
     (sᵢ − sⱼ)² / (Qᵢᵢ − 2 Qᵢⱼ + Qⱼⱼ)
 
-off the sum of squares. One solve gives that for every j, and a few likely i are tried.
+off the sum of squares. One column of Q gives that for every j, and a few likely i are tried.
 """
 
 from typing import NamedTuple
@@ -17,15 +17,19 @@ from scipy.linalg import lapack
 
 from skcee._common import Array
 from skcee._forecaster.arrays.robust import deviation
-from skcee._forecaster.arrays.statistics import mean, zero_filled
+from skcee._forecaster.arrays.statistics import along, differenced, mean
+from skcee._realization.polynomials import windows
+from skcee._stacks import concatenate
 
 _MEMORIES = np.array([0.0, 0.5, 0.8, 0.95])[:, None, None]  # θ, from a random walk to mere noise.
+_WANDER, _NOISE = (1 - _MEMORIES) ** 2, 2 * _MEMORIES  # Their shares in a change's variance.
 # Rows of a gap over which a noisy level moves. More would explain away any jump after a pause.
-_MOST_WANDERED = 4
+_MOST_STEPS = np.where(_MEMORIES > 0, 4, np.inf)
 _TAMED = 3.0  # Robust deviations: other shocks must not hide this one.
 _LEAST_CALM = 0.02  # The share of the variance that is noise, however many shocks there are.
 _NEAR = 8  # Changes on either side of an edge.
 _SAY_OF_NEAR = 0.8  # Their share in the noise that a box must stand out from, if they are stormy.
+_ENTRIES_AT_ONCE = 1 << 12  # Keeps the temporaries in the cache.
 
 
 class Boxes(NamedTuple):
@@ -43,136 +47,145 @@ class Boxes(NamedTuple):
 
 
 class _Pilots:
-    """Q and s for each pilot, series and edge: (P, B, T). Edge i leads to observed value i."""
+    """Q and s for each pilot, series and edge: (P, B, T). Edge i leads to observed value i.
+
+    Where there is no edge, Q's ``diagonal`` is infinite, so that no box can use it.
+    """
 
     def __init__(self, changes: Array, steps: Array) -> None:
-        self.is_edge = steps > 0
-        self.n_edges = self.is_edge.sum(axis=1)
-        wandered = np.where(_MEMORIES > 0, np.minimum(steps, _MOST_WANDERED), steps)
-        diagonal = np.where(self.is_edge, (1 - _MEMORIES) ** 2 * wandered + 2 * _MEMORIES, 1)
-        beside = -_MEMORIES * (self.is_edge & _next(self.is_edge))
-        self.shape, flat, links = diagonal.shape, diagonal.ravel(), beside.ravel()[:-1]
-        self._factors = lapack.dpttrf(flat, links)[:2]
-        forward = self._factors[0].reshape(self.shape)
-        backward = lapack.dpttrf(flat[::-1], links[::-1])[0][::-1].reshape(self.shape)
-        inverse = 1 / (forward + backward - diagonal)
+        self.is_edge = is_edge = steps > 0
+        self.n_edges = is_edge.sum(axis=1)
+        diagonal = np.where(is_edge, _WANDER * np.minimum(steps, _MOST_STEPS) + _NOISE, 1.0)
+        beside = -_MEMORIES * (is_edge & _next(is_edge))
+        shape, flat, links = diagonal.shape, diagonal.ravel(), beside.ravel()[:-1]
+        pivots, lower, _ = lapack.dpttrf(flat, links)
+        forward = pivots.reshape(shape)
+        backward = lapack.dpttrf(flat[::-1], links[::-1])[0][::-1].reshape(shape)
+        inverse, ratios = 1 / (forward + backward - diagonal), -beside / forward
+        # Up a column from its diagonal, Ω⁻¹ falls by one of these ratios at each edge.
+        logs = np.log(ratios + 1e-20)
+        self._log_fall = logs.cumsum(axis=2) - logs
+        self._log_top = np.log(2 * inverse) + self._log_fall
 
-        pull = self._solve(steps)
-        precision = (pull * steps).sum(axis=2, keepdims=True)
-        self._drift = pull / np.sqrt(precision)
-        self.drift = (pull * changes).sum(axis=2, keepdims=True) / precision
-        self.scores = self._solve(changes) - pull * self.drift
-        self.diagonal = inverse - self._drift**2
-        self.beside = -beside / forward * _next(inverse) - self._drift * _next(self._drift)
-        self.squares = (self.scores * changes).sum(axis=2)
-        log_determinant = np.log(forward).sum(axis=2) + np.log(precision[:, :, 0])
+        right = np.empty((2, *shape))
+        right[0], right[1] = steps, changes
+        solved = lapack.dpttrs(pivots, lower, right.reshape(2, -1).T, overwrite_b=True)[0]
+        pull, scores = solved.T.reshape(right.shape)
+        precision = np.einsum("pbt,bt->pb", pull, steps)
+        self._drift = pull / np.sqrt(precision)[:, :, None]
+        self.drift = np.einsum("pbt,bt->pb", pull, changes) / precision
+        self.scores = scores - pull * self.drift[:, :, None]
+        self.diagonal = inverse - self._drift**2 + np.where(is_edge, 0.0, np.inf)
+        self.beside = ratios * _next(inverse) - self._drift * _next(self._drift)
+        self.squares = np.einsum("pbt,bt->pb", self.scores, changes)
+        log_determinant = np.log(forward).sum(axis=2) + np.log(precision)
         # Times this, the sums of squares rank the pilots as their likelihoods do.
         self.weights = np.exp((log_determinant - log_determinant[0]) / (self.n_edges - 1))
-
-    def _solve(self, values: Array) -> Array:
-        flat = np.broadcast_to(values, self.shape).ravel()
-        return lapack.dpttrs(*self._factors, flat)[0].reshape(self.shape)
+        self.offsets = np.arange(0, flat.size, shape[2]).reshape(*shape[:2], 1)
 
     def against(self, anchors: Array) -> tuple[Array, Array]:
-        """Return the score and the precision of the box from an edge, (P, B, 1), to each other."""
-        column = self._solve(1.0 * (np.arange(self.shape[2]) == anchors))
-        column -= self._drift * _at(self._drift, anchors)
-        precision = _at(self.diagonal, anchors) - 2 * column + self.diagonal
-        return _at(self.scores, anchors) - self.scores, precision
+        """Return the score and the precision of the box from an edge, (…, P, B, 1), to each."""
+        cells = self.offsets + anchors
+        # Of the two ways to reach an entry, the one from the wrong side of the diagonal is larger.
+        top, fall = self._log_top, self._log_fall
+        twice = np.exp(np.minimum(top - fall.take(cells), top.take(cells) - fall))
+        precision = 2 * self._drift.take(cells) * self._drift - twice
+        precision += self.diagonal
+        precision += self.diagonal.take(cells)
+        precision[np.arange(top.shape[2]) == anchors] = np.inf
+        return self.scores.take(cells) - self.scores, precision
 
 
 def _next(values: Array) -> Array:
     return np.concatenate([values[..., 1:], values[..., :1]], axis=-1)
 
 
-def _at(values: Array, places: Array) -> Array:
-    """Return ``take_along_axis`` on the last axis, in a third of its time."""
-    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
-    return values.take(starts + places)
+def _search(pilots: _Pilots) -> Array:
+    """Start from the best shift and the best spike, and move one edge at a time.
 
-
-class _Best(NamedTuple):
-    """A box for each pilot and series, (P, B, 1), by its edges; a shift has −1 for its second.
-
-    ``cost`` is the sum of squares that it leaves, with the charge for its length.
+    Returns, for each pilot and series, the box's two edges, of which a shift's second is −1; its
+    score and precision; and the sum of squares that it leaves, with the charge for its length.
     """
+    squares, (_, count, length) = pilots.squares[:, :, None], pilots.scores.shape
+    floor, rows = 1e-12 * squares + 1e-300, np.arange(count)
+    spans = np.maximum(np.abs(np.arange(1 - length, length)), 1)
+    # For each series, first edge and second edge.
+    charges = windows(1 + 2 * np.log(spans) / pilots.n_edges[:, None], length)[:, ::-1]
 
-    first: Array
-    second: Array
-    score: Array
-    precision: Array
-    cost: Array
+    def left_by(scores: Array, precisions: Array) -> Array:
+        return np.maximum(squares - scores * scores / precisions, floor)
 
-
-def _search(pilots: _Pilots) -> _Best:
-    """Start from the best shift and the best spike, and move one edge at a time."""
-    squares, places = pilots.squares[:, :, None], np.arange(pilots.shape[2])
-    charges = 2 * np.log(places.clip(1))  # For a box of each length.
-
-    def left_by(scores: Array, precisions: Array, is_possible: Array) -> Array:
-        gains = scores**2 / np.where(is_possible, precisions, np.inf)
-        return np.maximum(squares - gains, 1e-12 * squares + 1e-300)
-
-    def with_first_edge(best: _Best, first: Array) -> _Best:
+    def with_first_edge(first: Array) -> Array:
         scores, precisions = pilots.against(first)
-        costs = left_by(scores, precisions, pilots.is_edge & (places != first))
-        costs *= 1 + charges[np.abs(places - first)] / pilots.n_edges[:, None]
-        second = costs.argmin(axis=2)[:, :, None]
-        found = _Best(first, second, *(_at(v, second) for v in (scores, precisions, costs)))
-        return _Best(*(np.where(found.cost < best.cost, *pair) for pair in zip(found, best)))
+        costs = left_by(scores, precisions)
+        costs *= charges[rows, first[..., 0]]
+        second = costs.argmin(axis=-1, keepdims=True)
+        cells = np.arange(0, costs.size, length).reshape(second.shape) + second
+        return np.array([first, second, *[v.take(cells) for v in (scores, precisions, costs)]])
 
-    shifts = left_by(pilots.scores, pilots.diagonal, pilots.is_edge)
-    edge = shifts.argmin(axis=2)[:, :, None]
-    best = _Best(
-        edge, 0 * edge - 1, *(_at(v, edge) for v in (pilots.scores, pilots.diagonal, shifts))
-    )
+    def better(best: Array, other: Array) -> Array:
+        return np.where(other[-1] < best[-1], other, best)
+
+    shifts = left_by(pilots.scores, pilots.diagonal)
+    edge = shifts.argmin(axis=2, keepdims=True)
+    own = [v.take(pilots.offsets + edge) for v in (pilots.scores, pilots.diagonal, shifts)]
     spikes = left_by(
         pilots.scores - _next(pilots.scores),
         pilots.diagonal - 2 * pilots.beside + _next(pilots.diagonal),
-        pilots.is_edge & _next(pilots.is_edge),
     )
-    best = with_first_edge(with_first_edge(best, edge), spikes.argmin(axis=2)[:, :, None])
-    return with_first_edge(best, np.where(best.second < 0, best.first, best.second))
+    boxes = with_first_edge(np.array([edge, spikes.argmin(axis=2, keepdims=True)]))
+    best = better(better(np.array([edge, 0 * edge - 1, *own]), boxes[:, 0]), boxes[:, 1])
+    moved = np.where(best[1] < 0, best[0], best[1]).astype(int)
+    return better(best, with_first_edge(moved))[..., 0]
 
 
 def best_boxes(x: Array) -> Boxes:
     """Search each row of ``x``, which has at least four values and NaN in its gaps."""
-    times = np.argsort(np.isnan(x), axis=1, kind="stable")
-    changes = np.diff(_at(x, times), prepend=np.nan)
-    steps, changes = np.diff(times, prepend=0) * ~np.isnan(changes), zero_filled(changes)
-    pilots, rows = _Pilots(changes, steps), np.arange(len(x))
+    size = max(1, _ENTRIES_AT_ONCE // x.shape[1])
+    return concatenate([_best_boxes(x[i : i + size]) for i in range(0, len(x), size)])
+
+
+def _best_boxes(x: Array) -> Boxes:
+    times, rows = np.isnan(x).argsort(axis=1, kind="stable"), np.arange(len(x))
+    changes, steps = differenced(along(x, times), 1), differenced(times, 1)
+    is_gap = np.isnan(changes)
+    changes[is_gap] = steps[is_gap] = 0
+    pilots = _Pilots(changes, steps)
     found = _search(pilots)
-    pilot = (found.cost[:, :, 0] * pilots.weights).argmin(axis=0)
-    first, second, score, precision, cost = (field[pilot, rows, 0] for field in found)
-    size, is_shift = score / precision, second < 0
-    charge = 2 * np.log(np.where(is_shift, 1, np.abs(second - first)))
+    pilot = (found[-1] * pilots.weights).argmin(axis=0)
+    found = found[:, pilot, rows]
+    edges, (score, precision, cost) = found[:2].astype(int), found[2:]
+    size, is_shift = score / precision, edges[1] < 0
+    edges[1, is_shift] = edges[0, is_shift]
+    first, second = edges
+    charge = 2 * np.log(np.maximum(np.abs(second - first), 1))
     left, freedom = cost / (1 + charge / pilots.n_edges), pilots.n_edges - 2
 
     # With no box, another pilot may do better.
     without = (pilots.squares * pilots.weights).min(axis=0) / pilots.weights[pilot, rows]
-    rest = np.where(pilots.is_edge, changes - pilots.drift[pilot, rows] * steps, np.nan)
+    rest = changes - pilots.drift[pilot, rows, None] * steps
     rest[rows, first] -= size
     rest[rows, second] += size * ~is_shift
-    noise = left * _calm_share(rest, first, np.where(is_shift, first, second))
-    is_reversed = ~is_shift & (second < first)
-    first, second = np.where(is_reversed, [second, first], [first, second])
+    rest[is_gap] = np.nan
+    noise = left * _calm_share(rest, edges)
     return Boxes(
-        start=times[rows, first],
-        stop=np.where(is_shift, -1, times[rows, second - 1] + 1),
-        size=np.where(is_reversed, -size, size),
+        start=times[rows, np.minimum(first, second)],
+        stop=np.where(is_shift, -1, times[rows, np.maximum(first, second) - 1] + 1),
+        size=np.where(second < first, -size, size),
         variance=left / freedom / precision,
-        evidence=freedom * np.log1p((without - left).clip(0) / noise) - charge,
+        evidence=freedom * np.log1p(np.maximum(without - left, 0) / noise) - charge,
     )
 
 
-def _calm_share(changes: Array, *edges: Array) -> Array:
+def _calm_share(changes: Array, edges: Array) -> Array:
     """Return the noise beside a box, over the variance of all the changes.
 
     Other shocks are held in, and a stormy stretch sets its own standard.
     """
-    limits = _TAMED * deviation(changes)[:, None]
-    held, places = changes.clip(-limits, limits) ** 2, np.arange(changes.shape[1])
-    is_near = np.any([np.abs(places - edge[:, None]) <= _NEAR for edge in edges], axis=0)
-    usual, local = mean(held), mean(np.where(is_near, held, np.nan))
-    noise = usual + _SAY_OF_NEAR * (local - usual).clip(0)
-    return np.maximum(noise / (mean(changes**2) + 1e-300), _LEAST_CALM)
+    squares = changes * changes
+    held = np.minimum(squares, (_TAMED * deviation(changes)[:, None]) ** 2)
+    is_near = np.abs(np.arange(changes.shape[1]) - edges[:, :, None]) <= _NEAR
+    near = np.where(is_near[0] | is_near[1], held, np.nan)
+    usual, local, whole = mean(np.array([held, near, squares]))
+    noise = usual + _SAY_OF_NEAR * np.maximum(local - usual, 0)
+    return np.maximum(noise / (whole + 1e-300), _LEAST_CALM)

@@ -6,6 +6,7 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.arrays.statistics import along
 from skcee._forecaster.events.effects import Events
 from skcee._forecaster.events.search import cycles_of
 from skcee._forecaster.request import Periods
@@ -45,7 +46,7 @@ class Recent(NamedTuple):
         is_kept = back < n_rows[:, None]
 
         def joined(new: Array, old: Array) -> Array:
-            return np.where(is_kept, np.take_along_axis(np.c_[new, old], places * is_kept, 1), 0)
+            return np.where(is_kept, along(np.concatenate([new, old], axis=1), places * is_kept), 0)
 
         explained = np.zeros(grid.X.shape) if explained is None else np.nan_to_num(explained)
         return self._replace(
@@ -70,7 +71,8 @@ def rows_to_keep(lags: Array, periods: list[Periods], events: Events) -> Array:
     One that has been closed or paused keeps enough to show a new schedule, which may be weekly.
     """
     n_rows = np.maximum(_FEWEST_ROWS, _CYCLES * lags)
-    if (rows := np.union1d(events.closed.series, events.pauses.series)).size:
+    if events.closed.series.size or events.pauses.series.size:
+        rows = np.union1d(events.closed.series, events.pauses.series)
         cycles = cycles_of([periods[i] for i in rows.tolist()], ())
         longest = (cycles * (cycles <= _LONGEST_SCHEDULE)).max(axis=1)
         n_rows[rows] = np.maximum(n_rows[rows], _CYCLES_FOR_A_SCHEDULE * longest.round())

@@ -56,10 +56,12 @@ class BothScales(NamedTuple):
         check_reach((high - low)[low < high])
         positive = with_zeros_lifted(x) if takes_zeros else x
         can_log = np.fmin.reduce(positive, axis=1) > 0
-        y = np.stack([x, np.where(can_log[:, None], logarithm(positive), x)])
+        y = np.array([x, np.where(can_log[:, None], logarithm(positive), x)])
         if (effects := events.effects(block)) is not None:
             y[0] -= left_aligned(effects[0], starts)
             y[1] = np.where(can_log[:, None], y[1] - left_aligned(effects[1], starts), y[0])
+        if not block.regressors.shape[1]:
+            return cls(x, y, y, np.empty((len(x), 0, x.shape[1])), starts, can_log)
         columns = (starts[:, None] + np.arange(x.shape[1])).clip(0, X.shape[1] - 1)
         inputs = block.regressors[np.arange(len(X))[:, None] % len(block.regressors), :, columns]
         inputs = inputs.swapaxes(1, 2)
@@ -119,6 +121,8 @@ def find_events(
     is_searched = ~is_sparse & (count(scales.x) > 2 * needed)
     lags = np.where(is_searched, lags, -1)
     found, on_log = shocks_on_either_scale(scales.tested, on_log, scales.can_log, lags, cycles)
+    if not found:
+        return events, on_log
     first_times, may_rescale = block.start + scales.starts, block.n_varying == 0
     return events.plus(events_of(found, scales.x, first_times, on_log, may_rescale)), on_log
 
@@ -132,6 +136,8 @@ def shocks_on_either_scale(
     units. So a series moves to the logarithm if that explains its end with no more shocks.
     """
     found = find_shocks(tested[on_log.astype(int), np.arange(len(lags))], lags, cycles)
+    if not found:
+        return found, on_log
     ends = last_observed(tested[0])[:, -1] + 1
     recent = ends - 2 * longest_passing(count(tested[0]))
 
@@ -151,9 +157,11 @@ def shocks_on_either_scale(
 
 def _zero_events(block: Block, cycles: Array, needed: int) -> Events:
     """Find closed phases, launches and pauses, unless they would leave a series too little."""
-    events = Events(closed=closed_in(block.usable, block.start, cycles))
+    has_zeros = not block.X.all()
+    events = Events(closed=closed_in(block.usable, block.start, cycles)) if has_zeros else Events()
     events = events._replace(shifts=_launches(events.cleaned(block), needed))
-    events = events._replace(pauses=pauses_in(events.cleaned(block).usable, block.start))
+    if has_zeros:
+        events = events._replace(pauses=pauses_in(events.cleaned(block).usable, block.start))
     if not (events.has_shocks or events.closed.series.size):
         return events
     has_enough = count(events.cleaned(block).usable) >= needed
@@ -184,7 +192,7 @@ def _suits_logarithm(scales: BothScales, lags: Array) -> Array:
     for lag, rows in groups_of(lags):
         if lag:
             changes[:, rows] = differenced(changes[:, rows], lag)
-    sizes = [mean(np.abs(tamed(own, 8))) + 1e-300 for own in changes]
+    sizes = mean(np.abs(tamed(changes.reshape(2 * len(lags), -1), 8))).reshape(2, -1) + 1e-300
     level = mean(logarithm(scales.x) + 0 * changes[0])
     return count(changes[0]) * (np.log(sizes[1]) + level - np.log(sizes[0])) < _LOG_LEAD
 

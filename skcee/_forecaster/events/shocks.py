@@ -62,7 +62,8 @@ def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
     counts = count(z)
     for lag, rows in groups_of(np.where(counts >= _FEWEST_VALUES, lags, -1)):
         left = z[rows]
-        shocks = list(_search(left, lag)) if lag >= 0 else []
+        if lag < 0 or not (shocks := list(_search(left, lag))):
+            continue
         for i, shock in _measured_again(shocks, z[rows], left, lag):
             found.setdefault(int(rows[i]), []).append(shock)
     kept = {}
@@ -83,7 +84,8 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
     owners, firsts, cores = _windows(lengths)
     active, width = np.arange(len(owners)), min(_CORE + 2 * _MARGIN, left.shape[1])
     for _ in range(_MOST_ROUNDS):
-        series, places = np.unique(owners[active], return_inverse=True)
+        series = np.bincount(owners[active]).nonzero()[0]
+        places = series.searchsorted(owners[active])
         adjusted = _less_season(left[series], lag) if lag else left[series]
         windows = adjusted[places[:, None], firsts[active, None] + np.arange(width)]
         is_full = count(windows) >= _FEWEST_VALUES // 2
@@ -95,8 +97,9 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         stops = np.where(boxes.stop < 0, starts, firsts[active] + boxes.stop)
         evidence = boxes.evidence + _LATE * (lengths[owner] - stops <= longest[owner])
         # After a gap, it may have begun at any of its rows.
-        evidence += 2 * np.log((starts - latest[owner, starts - 1]).clip(1))
-        is_shown = evidence > EVIDENCE
+        evidence += 2 * np.log(np.maximum(starts - latest[owner, starts - 1], 1))
+        if not (is_shown := evidence > EVIDENCE).any():
+            return
         # A box in a margin is the neighbour's.
         is_own = is_shown & (starts >= cores[active, 0]) & (starts < cores[active, 1])
         # But two windows must not each wait for the other.
@@ -141,12 +144,12 @@ def _measured_again(
 def _less_season(z: Array, lag: int) -> Array:
     """Take out the usual season, as far as the changes bear it out: a weak one is mostly noise."""
     season = usual_season(z, lag)
-    if (rows := np.flatnonzero((np.isnan(season) > np.isnan(z)).any(axis=1))).size:
+    if (rows := (count(season + z) < count(z)).nonzero()[0]).size:
         season[rows] = _as_last_seen(season[rows] + 0 * z[rows], lag)  # As after a long pause.
-    swings, changes = (differenced(v + 0 * z + 0 * season, 1) for v in (season, z))
-    left, swings = zero_filled(tamed(changes - swings)), zero_filled(swings)
-    share = 1 + (left * swings).sum(axis=1) / (np.square(swings).sum(axis=1) + 1e-300)
-    return z - share.clip(0, 1)[:, None] * season
+    swings = differenced(season + 0 * z, 1)
+    products = np.array([tamed(differenced(z, 1) - swings), swings]) * swings
+    cross, power = zero_filled(products).sum(axis=2, keepdims=True)
+    return z - np.minimum(np.maximum(1 + cross / (power + 1e-300), 0), 1) * season
 
 
 def _as_last_seen(values: Array, lag: int) -> Array:
@@ -161,12 +164,12 @@ def _as_last_seen(values: Array, lag: int) -> Array:
 def _windows(lengths: Array) -> tuple[Array, Array, Array]:
     """Return each window's series, first row, and the bounds of its core, in the order of time."""
     size = _CORE + 2 * _MARGIN
-    counts = 1 + -(-(lengths - size).clip(0) // _CORE)
+    counts = 1 + -(-np.maximum(lengths - size, 0) // _CORE)
     owners = np.arange(len(lengths)).repeat(counts)
-    later = np.cumsum(counts)[owners] - 1 - np.arange(len(owners))  # The windows after each.
+    later = counts.cumsum()[owners] - 1 - np.arange(len(owners))  # The windows after each.
     firsts = lengths[owners] - size - _CORE * later
     low = np.where(later == counts[owners] - 1, 0, firsts + _MARGIN)
-    return owners, firsts.clip(0), np.c_[low, firsts + size - _MARGIN * (later > 0)]
+    return owners, np.maximum(firsts, 0), np.array([low, firsts + size - _MARGIN * (later > 0)]).T
 
 
 def _ended_if_ebbed(box: Shock, adjusted: Array, longest: float) -> Shock:

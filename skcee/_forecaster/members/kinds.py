@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.arrays.statistics import count, differenced, logarithm, mean, zero_filled
+from skcee._forecaster.arrays.statistics import count, differenced, logarithm, mean
 from skcee._forecaster.members.model import Recipes
 from skcee._forecaster.request import Request
 
@@ -115,7 +115,7 @@ def _priors(x: Array, pvalues: Array) -> Array:
     """Tilt the kinds' priors by each series' test for a season, its length, zeros and skew."""
     counts = count(x)[:, None, None]
     odds = (_EVEN_PVALUE / np.maximum(pvalues, 1e-100)) ** _SAY_OF_THE_TEST
-    zeros = (x == 0).sum(axis=1)[:, None, None] / counts.clip(1)
+    zeros = (x == 0).sum(axis=1)[:, None, None] / np.maximum(counts, 1)
     is_stationary = (_ALL.differences == 0) & ~_ALL.is_seasonal
     return (
         np.array([_ALL.prior, _ALL.log_prior])
@@ -128,9 +128,8 @@ def _priors(x: Array, pvalues: Array) -> Array:
 
 def _skew(x: Array) -> Array:
     """Return how far each series' steps pass the wide ones: such noise is far from symmetric."""
-    steps = np.abs(differenced(logarithm(x), 1))
-    is_positive = np.fmin.reduce(x, axis=1) > 0
-    return zero_filled(mean(steps) - _WIDE_STEP).clip(0, 1) * is_positive
+    step, is_positive = mean(np.abs(differenced(logarithm(x), 1))), np.fmin.reduce(x, axis=1) > 0
+    return np.minimum(np.maximum(step - _WIDE_STEP, 0), 1) * is_positive
 
 
 def kind_names(recipes: Recipes) -> list[str]:

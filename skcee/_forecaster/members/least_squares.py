@@ -13,6 +13,7 @@ from skcee._forecaster.members.model import (
     Recipes,
     integrated_groups,
     seeded,
+    state_sizes,
 )
 from skcee._forecaster.members.remainder import Remainders, fit_remainders
 from skcee._forecaster.seasons.harmonics import Harmonics
@@ -21,11 +22,13 @@ from skcee._selection.specification import Specification
 from skcee._signals.covariances import observed_spans
 from skcee._signals.kalman import State
 from skcee._signals.predictor import Group, Predictor
+from skcee._signals.stretches import Filters
 from skcee._stacks import assemble, concatenate, groups_of, take
 
 _TREND, _DATA = -2, -1  # The last columns of a design.
 _FEWEST_FOR_ONE_ROUND = 1000
 _MOST_ENTRIES = 1 << 22  # Of the designs at once.
+_MOST_PADDED = 1 << 16  # Entries of a band.
 # Up to this share of the rows, gaps are bridged while a filter is chosen. That changes its
 # estimate by about the share, and spares the many passes of an exact one.
 _MOST_BRIDGED = 0.2
@@ -64,7 +67,9 @@ def estimate(
     :func:`fit_remainders`.
     """
     times = first_times[:, None] + np.arange(y.shape[2])
-    y = y.reshape(-1, times.shape[1]) - harmonics.at(np.tile(times, (2, 1)))
+    y = y.reshape(-1, times.shape[1])
+    if harmonics.sines.size:
+        y = y - harmonics.at(np.tile(times, (2, 1)))
     rows = recipes.is_log * len(times) + recipes.series
     size = max(1, _MOST_ENTRIES // (y.shape[1] * (regressors.shape[1] + 2)))
     parts = []
@@ -73,6 +78,8 @@ def estimate(
         columns = regressors[series], some.trend(times[series])[:, None], y[rows[chunk], None]
         design, waves = np.concatenate(columns, axis=1), take(harmonics, rows[chunk])
         parts.append(_estimate(some, design, lengths[series], waves, orders[chunk], spec))
+    if len(parts) == 1:
+        return parts[0]
     return Estimate(
         members=concatenate([part.members for part in parts]),
         predictor=Predictor.side_by_side([part.predictor for part in parts]),
@@ -96,7 +103,7 @@ def _estimate(
     origin[~is_integrated, _TREND] = 0
     design -= origin[:, :, None] + 0 * design[:, _DATA, None]
     size, first = np.sqrt(mean(design[:, _DATA] ** 2)), np.abs(origin[:, _DATA])
-    floor = np.maximum(_LEAST_NOISE * size, 4 * EPS * first).clip(1e-140, 1e140)
+    floor = np.minimum(np.maximum(np.maximum(_LEAST_NOISE * size, 4 * EPS * first), 1e-140), 1e140)
 
     changes = _differences(design, recipes)
     is_used = np.ones(design.shape[:2], bool)
@@ -109,19 +116,19 @@ def _estimate(
     if has_regressors:
         is_used[:, :_DATA] &= are_identified(zero_filled(changes[:, :_DATA]), design[:, :_DATA])
     weights = _least_squares(zero_filled(changes), is_used)
-    w = _remainder(recipes, weights, design, floor, spec.is_free)
+    w = _remainder(recipes, weights, design, changes, floor, spec.is_free)
     found = fit_remainders(w, recipes, orders, spec)
     weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
     # A second round moves a short record's model. A third would move it by far less than its error.
     if has_regressors and (is_due := count(w) < _FEWEST_FOR_ONE_ROUND).any():
         rows, due = np.flatnonzero(is_due), take(recipes, is_due)
-        w = _remainder(due, weights[rows], design[rows], floor[rows], spec.is_free)
+        w = _remainder(due, weights[rows], design[rows], changes[rows], floor[rows], spec.is_free)
         again = fit_remainders(w, due, orders[rows], spec)
         found = assemble([(np.arange(len(design)), found), (rows, again)])
         weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
 
     weights[:, _TREND] -= steady
-    n_used = (~np.isnan(white)).sum(axis=1)
+    n_used = count(white)
     n_spent = found.n_parameters + is_used[:, :_DATA].sum(axis=1) + recipes.is_anchor
     n_spent += 2 * (harmonics.frequencies > 0).sum(axis=1)
     variance = (zero_filled(white) ** 2).sum(axis=1) / np.maximum(n_used - n_spent, 1)
@@ -144,28 +151,26 @@ def _estimate(
         lean=np.zeros(len(level)),
     )
     spread = std * np.sqrt(variance)[:, None]
-    return Estimate(members, Predictor(groups), white * std, spread, found)
+    return Estimate(members, Predictor.joined(groups), white * std, spread, found)
 
 
 def _remainder(
-    recipes: Recipes, weights: Array, design: Array, floor: Array, bridges: bool
+    recipes: Recipes, weights: Array, design: Array, changes: Array, floor: Array, bridges: bool
 ) -> Array:
     """Return the differences of what the regression leaves."""
-    left = (weights[:, None] @ design)[:, 0]
-    missing = 1 - count(left) / observed_spans(left)[1]
-    for lag, rows in groups_of(
-        np.where(bridges & (missing > 0) & (missing <= _MOST_BRIDGED), recipes.lag, -1)
-    ):
-        if lag >= 0:
-            left[rows] = bridged(left[rows], lag)
-    w = _differences(left, recipes)
+    w, data = (weights[:, None] @ changes)[:, 0], design[:, _DATA]
+    if bridges and np.isnan(data).any():
+        missing = 1 - count(data) / observed_spans(data)[1]
+        is_bridged = (missing > 0) & (missing <= _MOST_BRIDGED)
+        for lag, rows in groups_of(np.where(is_bridged, recipes.lag, -1)):
+            if lag >= 0:
+                left = (weights[rows, None] @ design[rows])[:, 0]
+                w[rows] = _differences(bridged(left, lag), take(recipes, rows))
     return w * (mean(w**2) > (floor / 100) ** 2)[:, None]  # Rounding error has no model.
 
 
 def less_regression(y: Array, regressors: Array) -> Array:
     """Take a first estimate of the regressors' effects, from their changes, out of each row."""
-    if not regressors.shape[1]:
-        return y
     design = np.concatenate([regressors, y[:, None]], 1) + 0 * y[:, None]
     changes = differenced(design, 1)
     changes = zero_filled(changes - mean(changes)[:, :, None])
@@ -199,14 +204,16 @@ def are_identified(changes: Array, columns: Array) -> Array:
 
 def _least_squares(columns: Array, is_used: Array) -> Array:
     """Return the weights, the last of them 1, that give the columns' sum the least norm."""
-    columns = columns * is_used[:, :, None]
-    gram = columns[:, :-1] @ columns.transpose(0, 2, 1)
-    norms = np.sqrt(gram.diagonal(axis1=1, axis2=2))
-    scale = 1 / np.where(norms > 0, norms, np.inf)
-    # The ridge is far below _COLLINEAR. It gives a column of zeros the weight 0.
-    system = gram[:, :, :-1] * scale[:, None] * scale[:, :, None] + 1e-15 * np.eye(norms.shape[1])
-    solved = solve_each(system, gram[:, :, -1:] * scale[:, :, None])[:, :, 0]
-    return np.c_[-solved * scale, np.ones(len(gram))]
+    gram, weights = columns[:, :-1] @ columns.transpose(0, 2, 1), np.ones(is_used.shape)
+    squares = gram.diagonal(axis1=1, axis2=2)
+    scale = 1 / np.sqrt(np.where(is_used[:, :-1] & (squares > 0), squares, np.inf))
+    pulls = gram[:, :, -1] * scale
+    if scale.shape[1] > 1:
+        # The ridge is far below _COLLINEAR. It gives a column that is left out the weight 0.
+        system = gram[:, :, :-1] * scale[:, None] * scale[:, :, None]
+        pulls = solve_each(system + 1e-15 * np.eye(scale.shape[1]), pulls[:, :, None])[:, :, 0]
+    weights[:, :-1] = -pulls * scale
+    return weights
 
 
 def _regress(
@@ -217,18 +224,26 @@ def _regress(
     The filter is linear, so the same weights give the residual's innovations and last state.
     """
     white, std = np.empty((2, len(design), design.shape[2]))
-    weights, groups = np.zeros(is_used.shape), []
-    for group in integrated_groups(recipes, found.sigma, found.a):
-        rows, columns = group.rows, np.flatnonzero(is_used[group.rows].any(axis=0))
-        x = seeded(design[rows[:, None], columns].swapaxes(0, 1), recipes.lag[rows], lengths[rows])
-        alone = Predictor([group._replace(rows=np.arange(len(rows)))])
-        run = alone.run(x, "white", "std", lengths=lengths[rows])
-        std[rows] = run.std[0]
-        each = np.where(std[rows] < UNKNOWN_STD, run.white, np.nan).swapaxes(0, 1)
+    weights, groups, sizes = np.zeros(is_used.shape), [], state_sizes(recipes, *found[:2])
+    # For a few short rows, padding them all to one order costs less than a pass for each.
+    orders = 0 * sizes + sizes.max() if white.size * sizes.max() < _MOST_PADDED else sizes
+    stacks = integrated_groups(recipes, found.sigma, found.a, orders)
+    for group in (part for stack in stacks for part in stack.parts(design.shape[2])):
+        rows, columns = group.rows, np.nonzero(is_used[group.rows].any(axis=0))[0]
+        x = seeded(design[rows, columns[:, None]], recipes.lag[rows], lengths[rows])
+        start = group.state(False, x.shape[:1])
+        guess, variance, end = group.filters.run_roughly(x, start, lengths[rows])
+        std[rows] = spread = np.sqrt(variance)
+        each = ((x - guess) / np.where(spread < UNKNOWN_STD, spread, np.nan)).swapaxes(0, 1)
         mix = _least_squares(zero_filled(each), is_used[rows[:, None], columns])
         weights[rows[:, None], columns], white[rows] = mix, (mix[:, None] @ each)[:, 0]
-        for part in run.after.groups:
-            means, covariance = part.state(True)
-            origin = State(np.einsum("ck,kcn->cn", mix[part.rows], means), covariance)
-            groups.append(part._replace(rows=rows[part.rows], prior=None, origin=origin))
+        origin = State(np.einsum("ck,kcn->cn", mix, end.mean), end.covariance)
+        groups += [_at(origin, group, own, n) for n, own in groups_of(sizes[rows])]
     return weights, white, std, groups
+
+
+def _at(origin: State, group: Group, own: Array, n: int) -> Group:
+    """Return some of a group at an origin, without the padding past the order n."""
+    filters = Filters(group.filters.sigma[own, : n + 1], group.filters.a[own, : n + 1])
+    state = State(origin.mean[own, :n], origin.covariance[own, :n, :n])
+    return Group(group.rows[own], filters, group.level[own], group.rho[own], None, state)

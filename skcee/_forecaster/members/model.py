@@ -13,15 +13,27 @@ import numpy as np
 from skcee._common import Array
 from skcee._forecaster.seasons.harmonics import Harmonics
 from skcee._realization.filter import extend_covariances
-from skcee._realization.moments import accurate_covariances
-from skcee._realization.polynomials import LARGE, convolution_matrix, degrees, padded
-from skcee._signals.predictor import Group, stationary_prior
+from skcee._realization.moments import (
+    accurate_covariances,
+    positive_real_numerator,
+    state_covariance,
+)
+from skcee._realization.polynomials import (
+    LARGE,
+    convolution_matrix,
+    degrees,
+    padded,
+    solve_each,
+    symmetrizer,
+)
+from skcee._signals.predictor import Group
 from skcee._signals.stretches import Filters
 from skcee._stacks import groups_of
 
 # The prior variance, over ρ², of the values that the differences start from. Its reciprocal and
 # its product with the rounding unit are both errors, so this is the best that a double allows.
 _DIFFUSE = 1e8
+_MOST_GAIN = 1e4  # c₀ over ρ². Past it, the poles are so near the circle that a solve loses digits.
 UNKNOWN_STD = 1e3  # Over ρ: a prediction so unsure still rests on that prior.
 # Orders are padded to share stacks; most members need under five past the lag. Saved states have
 # these sizes, so a change needs a migration.
@@ -117,22 +129,35 @@ class Members(NamedTuple):
         return unit[:, None] * np.ceil(ahead / np.maximum(start_up, 1)[:, None]) ** 2
 
 
-def integrated_groups(recipes: Recipes, sigma: Array, a: Array) -> list[Group]:
+def integrated_groups(
+    recipes: Recipes, sigma: Array, a: Array, orders: Array | None = None
+) -> list[Group]:
     """Return the filters σ/(aδ), for unit noise, ready to predict from no data.
 
     The first state is that of the stationary σ/a, plus a(z) times a polynomial that holds the
     unknown first values.
     """
     groups = []
-    for group in unstarted_groups(recipes, sigma, a):
+    for group in unstarted_groups(recipes, sigma, a, orders):
         n, top = group.filters.order, group.filters.sigma
         bottom = padded(a[group.rows], n + 1)
-        prior = stationary_prior(top, bottom, _lags(top, bottom))
+        prior = state_covariance(top, bottom, _positive_real_numerators(top, bottom))
         spread = convolution_matrix(bottom, n, n) * (
             np.arange(n) < recipes.start_up[group.rows, None, None]
         )
         groups.append(group._replace(prior=prior + _DIFFUSE * spread @ spread.transpose(0, 2, 1)))
     return groups
+
+
+def _positive_real_numerators(sigma: Array, a: Array) -> Array:
+    """Return b of each σ/a, whose first entry is c₀."""
+    n = a.shape[1] - 1
+    if n < LARGE:
+        b = solve_each(symmetrizer(a), symmetrizer(sigma) @ sigma[:, :, None])[:, :, 0]
+        if (rows := (~((b[:, 0] > 0) & (b[:, 0] < _MOST_GAIN))).nonzero()[0]).size:
+            b[rows] = positive_real_numerator(a[rows], _lags(sigma[rows], a[rows]))
+        return b
+    return positive_real_numerator(a, _lags(sigma, a))
 
 
 def _lags(sigma: Array, a: Array) -> Array:
@@ -147,12 +172,18 @@ def _lags(sigma: Array, a: Array) -> Array:
     return np.array([np.convolve(np.r_[c[n:0:-1], c], w, "valid") for c, w in zip(lags, weights)])
 
 
-def unstarted_groups(recipes: Recipes, sigma: Array, a: Array) -> list[Group]:
-    """Return the same filters with no first state."""
+def state_sizes(recipes: Recipes, sigma: Array, a: Array) -> Array:
+    """Return the order of each σ/(aδ), padded."""
     needed = np.maximum(degrees(sigma), degrees(a) + recipes.start_up)
-    orders = recipes.lag - _ORDER_STEP * (np.minimum(recipes.lag - needed, -1) // _ORDER_STEP)
+    return recipes.lag - _ORDER_STEP * (np.minimum(recipes.lag - needed, -1) // _ORDER_STEP)
+
+
+def unstarted_groups(
+    recipes: Recipes, sigma: Array, a: Array, orders: Array | None = None
+) -> list[Group]:
+    """Return the same filters with no first state, padded to ``orders`` or their own sizes."""
     groups = []
-    for order, rows in groups_of(orders):
+    for order, rows in groups_of(state_sizes(recipes, sigma, a) if orders is None else orders):
         top, bottom = padded(sigma[rows], order + 1), padded(a[rows], order + 1)
         for times in (1, 2):
             bottom[:, 1:] -= (recipes.differences[rows, None] >= times) * bottom[:, :-1]

@@ -1,5 +1,6 @@
 """The stationary model of what differencing leaves: a seasonal zero times a CEE model."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +27,12 @@ from skcee._stacks import assemble, groups_of, take
 
 _FEWEST_FOR_ZERO, _FEWEST_FOR_POLES = 4, 10  # With fewer samples, the charge rules them out.
 FEWEST_FOR_SEARCH = 200  # From here on, the filter's own search has enough to choose from.
+_FEW_MEMBERS = 16
 _BARE = -1  # In place of an order: one zero, and no pole.
 # Orders with one σ₁ each. The pole that goes with a zero near 1 makes a damped trend.
-_SMALL = np.array([(1, 0), (2, 0), (3, 0), (1, -0.5), (1, -0.8), (1, 0.5), (2, -0.8)])
+_SMALL_ORDERS = np.array([1, 2, 3, 1, 1, 1, 2])
+_SMALL_SIGMA = np.array([(1, first, 0, 0) for first in (0, 0, 0, -0.5, -0.8, 0.5, -0.8)])
+_N_PARAMETERS = np.r_[1, _SMALL_ORDERS + (_SMALL_SIGMA[:, 1] != 0)]  # The bare zero comes first.
 
 
 class Remainders(NamedTuple):
@@ -45,48 +49,40 @@ def fit_remainders(w: Array, recipes: Recipes, orders: Array, spec: Specificatio
 
     ``orders`` are what a search must reach to take in a season by itself, or 0.
     """
-    scale = np.sqrt(mean(w**2))
-    is_free = spec.is_free
-    if spec.is_demanding and count(w).min() < spec.samples_needed:
+    scale, counts, is_free = np.sqrt(mean(w**2)), count(w), spec.is_free
+    if spec.is_demanding and counts.min() < spec.samples_needed:
         raise ValueError(
-            f"Differencing leaves {count(w).min()} values, and this model of them needs "
+            f"Differencing leaves {counts.min()} values, and this model of them needs "
             f"{spec.samples_needed}. Give more data, a lower order or fewer differences."
         )
-    is_usable = (scale > 0) & (count(w) >= (_FEWEST_FOR_ZERO if is_free else spec.samples_needed))
-    w, theta = w / np.where(is_usable, scale, 1)[:, None], np.zeros(len(w))
-    lags, is_bare = recipes.lag * is_usable, recipes.is_smoothing
-    for lag, rows in groups_of(lags):
-        if lag:
-            theta[rows], w[rows] = seasonal_zero(w[rows], lag)
+    is_usable = (scale > 0) & (counts >= (_FEWEST_FOR_ZERO if is_free else spec.samples_needed))
+    w, theta = w / np.where(is_usable, scale, 1.0)[:, None], np.zeros(len(w))
+    lags = recipes.lag * is_usable
+    seasons = [(lag, rows) for lag, rows in groups_of(lags) if lag]
+    for lag, rows in seasons:
+        theta[rows], w[rows] = seasonal_zero(w[rows], lag)
 
-    size = spec.lowest_order + 1
-    white = padded(np.ones((len(w), 1)), size)
-    given = white if spec.numerator is None else np.tile(padded(spec.numerator, size), (len(w), 1))
+    white = np.zeros((len(w), spec.lowest_order + 1))
+    white[:, 0] = 1
+    given = white if spec.numerator is None else white[:, :1] * spec.numerator
     parts = [(np.arange(len(w)), Remainders(given, white, np.zeros(len(w), int), 0 * scale))]
-    if (bare := np.flatnonzero(is_usable & is_bare)).size:
-        poles, own = recipes.pole[bare, None], w[bare]
-        own[:, 1:] -= poles * zero_filled(own[:, :-1])
-        smoothing = _bare_zeros(own)[0]._replace(a=np.c_[np.ones(len(bare)), 0 - poles])
-        smoothing.sigma[:, 1] = smoothing.sigma[:, 1].clip(max=0)  # Above 0, it would not smooth.
-        parts.append((bare, smoothing))
-    usable = np.flatnonzero(is_usable & ~is_bare)
-    is_short = is_free & (count(w[usable]) < FEWEST_FOR_SEARCH) & (orders[usable] == 0)
-    if is_short.any():
-        parts.append(
-            (usable[is_short], _small_models(w[usable[is_short]], take(recipes, usable[is_short])))
-        )
-    for order, positions in groups_of(orders[usable[~is_short]]):
-        rows = usable[~is_short][positions]
-        wanted = spec._replace(max_order=order or None)
+    is_small = recipes.is_smoothing | (is_free & (counts < FEWEST_FOR_SEARCH) & (orders == 0))
+    if (rows := (is_usable & is_small).nonzero()[0]).size:
+        parts.append((rows, _small_models(w[rows], take(recipes, rows), counts[rows])))
+    searched = (is_usable & ~is_small).nonzero()[0]
+    for order, positions in groups_of(orders[searched]):
+        rows, wanted = searched[positions], spec._replace(max_order=order or None)
         if is_free:
             parts.append((rows, _by_family(w[rows], take(recipes, rows), wanted)))
         else:
             parts.append((rows, _searched(w[rows], wanted)[0]))
 
-    found = assemble(parts)
-    sigma = padded(found.sigma, found.sigma.shape[1] + lags.max())
-    for lag, rows in groups_of(lags):
-        sigma[rows, lag : lag + found.sigma.shape[1]] += theta[rows, None] * found.sigma[rows]
+    # The first part serves only the members that no later one does.
+    found = assemble(parts[1:] if is_usable.all() else parts)
+    size = found.sigma.shape[1]
+    sigma = padded(found.sigma, size + lags.max())
+    for lag, rows in seasons:
+        sigma[rows, lag : lag + size] += theta[rows, None] * found.sigma[rows]
     return found._replace(sigma=sigma, n_parameters=found.n_parameters + (lags > 0))
 
 
@@ -101,12 +97,14 @@ def _families(recipes: Recipes) -> tuple[Array, Array]:
     """Group each series' members by their differences; return the leaders and each one's group.
 
     A family has much the same correlations on either scale, with a drift or without. So all keep
-    their leader's order and zeros, and each solves the CEE on its own lags.
+    their leader's order and zeros, and each solves the CEE on its own lags. A smoother is alone.
     """
-    ranked = np.lexsort((recipes.is_log, ~recipes.has_drift))
     keys = 8 * recipes.series + 2 * recipes.differences + (recipes.lag > 0)
-    distinct, firsts = np.unique(keys[ranked], return_index=True)
-    return ranked[firsts], np.searchsorted(distinct, keys)
+    keys[recipes.is_smoothing] = ~recipes.is_smoothing.nonzero()[0]
+    ranked = np.lexsort((recipes.is_log, ~recipes.has_drift, keys))
+    firsts = keys[ranked].searchsorted(keys)
+    is_first = np.bincount(firsts, minlength=len(keys)) > 0
+    return ranked[is_first], is_first.cumsum()[firsts] - 1
 
 
 def _by_family(w: Array, recipes: Recipes, spec: Specification) -> Remainders:
@@ -149,36 +147,50 @@ def _searched(w: Array, spec: Specification) -> tuple[Remainders, Array]:
     return found, np.where(is_bare, _BARE, fits.order)
 
 
-def _small_models(w: Array, recipes: Recipes) -> Remainders:
-    """Take the best, by AICc, of a bare zero and a few CEE models of orders 1 to 3."""
+def _small_models(w: Array, recipes: Recipes, counts: Array) -> Remainders:
+    """Give a smoother its zero, and any other the best, by AICc, of that and a few CEE models."""
     leaders, family = _families(recipes)
-    counts, (bare, bare_deviance) = count(w[leaders]), _bare_zeros(w[leaders])
-    deviances = np.c_[bare_deviance, np.full((len(leaders), len(_SMALL)), np.inf)]
-    series = standardize(w, center=False)
-    lags = estimate_stack(series, 3, "burg").correlations
-    places, kinds = np.nonzero(np.tile(counts[:, None] >= _FEWEST_FOR_POLES, len(_SMALL)))
-    if places.size:
-        models, converged = _solved(lags[leaders[places]], kinds)
-        deviances[places, 1 + kinds] = _deviances(series, leaders[places], models, converged)
-    sizes = np.r_[1, _SMALL[:, 0] + (_SMALL[:, 1] != 0)].astype(int)
-    charges = 2 * sizes * counts[:, None] / np.maximum(counts[:, None] - 1 - sizes, 1e-3)
-    best = (deviances + charges).argmin(axis=1)[family]
+    led, counts = w[leaders], counts[leaders, None]
+    led[:, 1:] -= recipes.pole[leaders, None] * zero_filled(led[:, :-1])
+    deviances = np.full((len(leaders), len(_N_PARAMETERS)), np.inf)
+    theta, deviances[:, 0] = plain_zero(led)
+    sigma, a = np.zeros((2, len(w), _SMALL_SIGMA.shape[1]))
+    sigma[:, 0], a[:, 0], a[:, 1] = 1, 1, 0 - recipes.pole
+    sigma[:, 1] = np.minimum(theta[family], ~recipes.is_smoothing)  # Above 0, it would not smooth.
+    best = np.zeros(len(w), int)
 
-    sigma, a = padded(bare.sigma[family], 4), padded(bare.a[family], 4)
-    if (rows := np.flatnonzero(best)).size:
-        models, converged = _solved(lags[rows], best[rows] - 1)
-        best[rows[~converged]], rows = 0, rows[converged]
-        sigma[rows], a[rows] = models.sigma[converged], models.a[converged]
-    return Remainders(sigma, a, sizes[best], np.zeros(len(w)))
+    may_have_poles = (counts[:, 0] >= _FEWEST_FOR_POLES) & ~recipes.is_smoothing[leaders]
+    if (rows := may_have_poles[family].nonzero()[0]).size:
+        series = standardize(w[rows], center=False)
+        solve = _solver(estimate_stack(series, _SMALL_ORDERS.max(), "burg").correlations)
+        places, kinds = (may_have_poles[:, None] & (_SMALL_ORDERS > 0)).nonzero()
+        tried = rows.searchsorted(leaders[places])
+        deviances[places, 1 + kinds] = _deviances(series, tried, *solve(tried, kinds))
+        charges = 2 * _N_PARAMETERS * counts / np.maximum(counts - 1 - _N_PARAMETERS, 1e-3)
+        best = (deviances + charges).argmin(axis=1)[family]
+        if (own := best[rows].nonzero()[0]).size:
+            rows = rows[own]
+            models, converged = solve(own, best[rows] - 1)
+            best[rows[~converged]], rows = 0, rows[converged]
+            sigma[rows], a[rows] = models.sigma[converged], models.a[converged]
+    return Remainders(sigma, a, _N_PARAMETERS[best], np.zeros(len(w)))
+
+
+def _solver(lags: Array) -> Callable[[Array, Array], tuple[Models, Array]]:
+    """Return :func:`_solved` for some rows and kinds. For a few rows, one call solves them all."""
+    if len(lags) > _FEW_MEMBERS:
+        return lambda rows, kinds: _solved(lags[rows], kinds)
+    n_kinds = len(_SMALL_ORDERS)
+    models, converged = _solved(lags.repeat(n_kinds, 0), np.arange(len(lags) * n_kinds) % n_kinds)
+    return lambda rows, kinds: (models.take(i := rows * n_kinds + kinds), converged[i])
 
 
 def _solved(lags: Array, kinds: Array) -> tuple[Models, Array]:
     """Solve the CEE for each row of lags with its kind of small model; tell which converged."""
-    orders, sigma = _SMALL[kinds, 0].astype(int), padded(np.c_[kinds**0, _SMALL[kinds, 1]], 4)
+    orders, sigma = _SMALL_ORDERS[kinds], _SMALL_SIGMA[kinds]
     M = interpolation_matrix(lags, orders)
-    x, converged, _ = find_root(
-        M, sigma, maximum_entropy_root(M, sigma), tolerance=1e-5, max_stages=3
-    )
+    start = maximum_entropy_root(M, sigma)
+    x, converged, _ = find_root(M, sigma, start, tolerance=1e-5, max_stages=3)
     return Models(sigma, x / x[:, :1], apply(M, x) * x[:, :1], orders, orders**0), converged
 
 

@@ -35,21 +35,20 @@ class Counts(NamedTuple):
 
 def fit_counts(x: Array, expected: Array, is_allowed: Array) -> Counts:
     """Fit each series' rate by maximum likelihood, given its one-step predictions."""
-    zeros, level = (x == 0).sum(axis=1) / count(x).clip(1), mean(x)
-    share = (
-        np.clip((zeros - _FEW_ZEROS) / (_MANY_ZEROS - _FEW_ZEROS), 0, 1) * is_allowed * (level > 0)
-    )
-    rate, rows = np.zeros(len(x)), np.flatnonzero(share)
-    x, means = x[rows], np.fmax(expected[rows] / level[rows, None], _LEAST_MEAN)
-    is_zero, is_sale = (own & ~np.isnan(expected[rows]) for own in (x == 0, x > 0))
-    if rows.size:
+    zeros = (x == 0).sum(axis=1) / np.maximum(count(x), 1)
+    share, rate, is_whole = np.zeros(len(x)), np.zeros(len(x)), np.zeros(len(x), bool)
+    if (zeros > _FEW_ZEROS).any():
+        level, ramp = mean(x), (zeros - _FEW_ZEROS) / (_MANY_ZEROS - _FEW_ZEROS)
+        share = ramp.clip(0, 1) * is_allowed * (level > 0)
+        rows = np.flatnonzero(share)
+        x, means = x[rows], np.fmax(expected[rows] / level[rows, None], _LEAST_MEAN)
+        is_zero, is_sale = (own & ~np.isnan(expected[rows]) for own in (x == 0, x > 0))
         fits = [
             (np.log(-np.expm1(-r * means)) * is_sale - r * means * is_zero).sum(axis=1)
             for r in _RATES
         ]
         rate[rows] = _RATES[np.argmax(fits, axis=0)] / level[rows]
-    is_whole = np.zeros(len(share), bool)
-    is_whole[rows] = (zero_filled(x) % 1 == 0).all(axis=1) & (share[rows] == 1)
+        is_whole[rows] = (zero_filled(x) % 1 == 0).all(axis=1) & (share[rows] == 1)
     return Counts(share, rate, is_whole)
 
 

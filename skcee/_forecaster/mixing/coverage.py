@@ -11,7 +11,7 @@ from skcee._forecaster.arrays.statistics import count
 
 Z95 = float(ndtri(0.975))
 _FAR_TOO_FEW, _CHANCE = 0.8, 1e-5
-_SPANS = (1, 1 / 4, 1 / 16)  # Of the rows, from the last one back.
+_SPANS = np.array([1, 1 / 4, 1 / 16])[:, None, None]  # Of the rows, from the last one back.
 
 
 class Coverage(NamedTuple):
@@ -28,16 +28,16 @@ class Coverage(NamedTuple):
 def coverage_of(white: Array) -> Coverage:
     """Read the standardised one-step errors."""
     is_missed, counts = np.abs(white) > Z95, count(white)
-    share = 1 - is_missed.sum(axis=1) / np.where(counts, counts, np.nan)
-    lowest, widening = np.ones((2, len(white)))
-    back = np.cumsum(~np.isnan(white[:, ::-1]), axis=1)[:, ::-1]
-    for span in _SPANS:
-        sizes = (span * counts).astype(int)
-        is_inside = back <= sizes[:, None]
-        misses = (is_missed & is_inside).sum(axis=1)
-        is_low = (misses > (1 - _FAR_TOO_FEW) * sizes) & (bdtrc(misses - 1, sizes, 0.05) < _CHANCE)
-        if (rows := np.flatnonzero(is_low)).size:
-            needed = deviation(np.where(is_inside[rows], white[rows], np.nan), 0.9)
-            widening[rows] = np.maximum(widening[rows], needed)
-            lowest[rows] = np.minimum(lowest[rows], 1 - misses[rows] / sizes[rows])
+    is_inside = (white == white)[:, ::-1].cumsum(axis=1)[:, ::-1] <= _SPANS * counts[:, None]
+    sizes, misses = (_SPANS[:, 0] * counts).astype(int), (is_missed & is_inside).sum(axis=2)
+    is_low = (misses > (1 - _FAR_TOO_FEW) * sizes) & (bdtrc(misses - 1, sizes, 0.05) < _CHANCE)
+    share, (lowest, widening) = (
+        1 - misses[0] / np.where(counts, counts, np.nan),
+        np.ones((2, len(white))),
+    )
+    for span, row in zip(*is_low.nonzero()):
+        widening[row] = max(
+            widening[row], deviation(white[None, row, is_inside[span, row]], 0.9)[0]
+        )
+        lowest[row] = min(lowest[row], 1 - misses[span, row] / sizes[span, row])
     return Coverage(share, lowest, widening)

@@ -42,7 +42,8 @@ def in_data_units(recipes: Recipes, values: Array, beliefs: Beliefs) -> tuple[Ar
     highest = np.fmax.reduceat(np.where(is_log, np.nan, values), firsts)
     has_plain = ~np.isnan(highest)
     cap = np.where(has_plain, _MOST_OVER_PLAIN * np.fmax(highest, beliefs.peak), np.inf)
-    grown = np.minimum(np.exp(values.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)), cap[series])
+    exponents = np.minimum(np.maximum(values, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+    grown = np.minimum(np.exp(exponents), cap[series])
     grown[~is_log | (has_plain & (beliefs.latest <= 0))[series]] = np.nan
     return np.where(is_log, grown, values), grown
 
@@ -74,7 +75,7 @@ def quantiles(members: Members, beliefs: Beliefs, scores: list[float | Array]) -
         )
 
     middle = combined(beliefs.centre)
-    if not any(np.any(score) for score in scores):
+    if not any(np.count_nonzero(score) for score in scores):
         return [middle] * len(scores)
     target = middle[recipes.series]
     target[recipes.is_log] = np.log(np.maximum(target[recipes.is_log], 1e-300))

@@ -19,10 +19,10 @@ def with_wild_values(
     members: Members, beliefs: Beliefs, scores: list[float], outliers: Outliers, n_observed: Array
 ) -> list[Array]:
     """Return the quantiles at some normal scores, each with a row a series."""
+    if not (outliers.series.size and any(scores)):
+        return quantiles(members, beliefs, list(scores))
     n_runs = np.bincount(outliers.series[outliers.starts_run], minlength=len(n_observed))
     lasting = lasting_share(n_runs)
-    if not (lasting.any() and any(scores)):
-        return quantiles(members, beliefs, list(scores))
     median, *plain = quantiles(members, beliefs, [0.0, *scores])
 
     def widened(score: float, quantile: Array) -> Array:

@@ -1,14 +1,14 @@
 """The one measure by which members are weighed: their past errors, one step and far ahead."""
 
 import numpy as np
-from scipy import fft
+from scipy.signal import fftconvolve
 
 from skcee._common import Array
 from skcee._forecaster.arrays.robust import quantile
 from skcee._forecaster.arrays.statistics import count, differenced, mean, zero_filled
 from skcee._forecaster.members.least_squares import Estimate
 from skcee._realization.polynomials import padded
-from skcee._signals.recursions import divide
+from skcee._signals.recursions import divide, multiply
 
 _FAR_SHARE, _FEWEST_STEPS = 2 / 3, 12  # Of the measure; and how far is far, with no longer season.
 _RECENCY = 7  # The power of its time that a row counts with: the last tenth holds over half.
@@ -18,6 +18,7 @@ _TOLERANCE, _ROWS_TO_TRUST = 0.85, 100
 _WRONG_DRIFT, _FASTER = 1.15, 6.0
 _EVEN = 4.0  # In −2 log L, for the count of errors on each side of their mean.
 _LEAST_WEIGHT = 0.01  # Of a series' highest.
+_MOST_SUMMED = 200  # Steps. Past them, transforms take less time than sums.
 
 
 def log_errors(found: Estimate, x: Array) -> tuple[Array, Array]:
@@ -29,7 +30,7 @@ def log_errors(found: Estimate, x: Array) -> tuple[Array, Array]:
     members, recipes = found.members, found.members.recipes
     series, n_rows = recipes.series, count(x)
     is_shared = np.logical_and.reduceat(~np.isnan(found.errors), recipes.firsts)
-    shares = is_shared * (np.cumsum(~np.isnan(x), axis=1) / n_rows[:, None]) ** _RECENCY
+    shares = is_shared * ((~np.isnan(x)).cumsum(axis=1) / n_rows[:, None]) ** _RECENCY
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
     season = recipes.longest_lags
     far = np.maximum(np.maximum(season, _FEWEST_STEPS), np.sqrt(n_rows).astype(int))
@@ -38,10 +39,10 @@ def log_errors(found: Estimate, x: Array) -> tuple[Array, Array]:
     near, values = zero_filled(found.errors), zero_filled(x)[series]
     # Below the rounding of the data, no member is better than another.
     floor = 1e-6 * mean(np.abs(differenced(x, 1)))[series] + 1e-300
-    logs = np.zeros(len(series))
-    for share, errors in ((1 - _FAR_SHARE, near), (_FAR_SHARE, _ahead(found, near, far[series]))):
-        errors = np.where(recipes.is_log[:, None], values * np.expm1(-errors.clip(-3, 3)), errors)
-        logs += share * np.log(np.einsum("ct,ct->c", np.abs(errors), shares[series]) + floor)
+    errors, on_log = np.array([near, _ahead(found, near, far[series])]), recipes.is_log
+    errors[:, on_log] = values[on_log] * np.expm1(np.minimum(np.maximum(-errors[:, on_log], -3), 3))
+    sizes = np.einsum("kct,ct->kc", np.abs(errors), shares[series])
+    logs = np.array([1 - _FAR_SHARE, _FAR_SHARE]) @ np.log(sizes + floor)
     return logs + _CHARGE * members.n_parameters / n_rows[series], is_shared.sum(axis=1)
 
 
@@ -51,8 +52,9 @@ def _ahead(found: Estimate, errors: Array, steps: Array) -> Array:
     for group in found.predictor.groups:
         psi[group.rows] = divide(padded(group.filters.sigma, psi.shape[1]), group.filters.a)
     psi *= np.arange(psi.shape[1]) < steps[:, None]
-    size = fft.next_fast_len(errors.shape[1] + psi.shape[1], real=True)
-    return fft.irfft(fft.rfft(errors, size) * fft.rfft(psi, size), size)[:, : errors.shape[1]]
+    if psi.shape[1] <= _MOST_SUMMED:
+        return multiply(psi, errors)
+    return fftconvolve(errors, psi, axes=1)[:, : errors.shape[1]]
 
 
 def leans(found: Estimate) -> Array:
@@ -83,8 +85,8 @@ def weigh(found: Estimate, priors: Array, x: Array, keeps_one: bool) -> Array:
         return np.isin(np.arange(len(series)), np.lexsort((logs, series))[firsts]).astype(float)
     tolerance = _TOLERANCE / np.sqrt(1 + n_rows / _ROWS_TO_TRUST)
     behind = (logs - np.minimum.reduceat(logs, firsts)[series]) / tolerance[series]
-    drifting_off = (behind - _WRONG_DRIFT).clip(0) * recipes.has_drift
+    drifting_off = np.maximum(behind - _WRONG_DRIFT, 0) * recipes.has_drift
     weights = priors * np.exp(-(behind**2) - _FASTER * drifting_off**2)
     # Taking the same off every weight lets a member leave without a step.
-    weights = (weights / np.maximum.reduceat(weights, firsts)[series] - _LEAST_WEIGHT).clip(0)
+    weights = np.maximum(weights / np.maximum.reduceat(weights, firsts)[series] - _LEAST_WEIGHT, 0)
     return weights / np.add.reduceat(weights, firsts)[series]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from skcee._common import Array
@@ -21,8 +22,8 @@ class Waves:
 
     def __init__(self, frequencies: Array, first: int, length: int) -> None:
         size, turns = int(np.sqrt(length)) + 1, 2j * np.pi * frequencies
-        self.length, self.within = length, np.exp(np.arange(size)[:, None] * turns)
-        self.starts = np.exp((first + np.arange(0, length, size))[:, None] * turns)
+        self.length, self.within = length, _powers(1, np.exp(turns), size)
+        self.starts = _powers(np.exp(first * turns), np.exp(size * turns), -(-length // size))
 
     def curve(self, weights: Array) -> Array:
         """Return Σ Re(weight e^(iωt)): a weight is its cosine's less i times its sine's."""
@@ -33,6 +34,13 @@ class Waves:
         """Return Σ x[t] e^(−iωt), which is the transpose of :meth:`curve`."""
         blocks = padded(x, len(self.starts) * len(self.within)).reshape(len(self.starts), -1)
         return ((blocks @ self.within.view(float)).view(complex) * self.starts).sum(axis=0).conj()
+
+
+def _powers(first: Array | float, ratio: Array, count: int) -> Array:
+    """Return a geometric sequence in each column."""
+    terms = ratio[None].repeat(count, axis=0)
+    terms[0] = first
+    return terms.cumprod(axis=0)
 
 
 class Harmonics(NamedTuple):
@@ -69,7 +77,7 @@ def fit_season(
             added = lines.support(period, shorter, frequencies).frequencies
             if not added.size and length < FEW_CYCLES * period:
                 added = np.setdiff1d([1 / period], frequencies)
-            frequencies = np.r_[frequencies, added]
+            frequencies = np.concatenate([frequencies, added])
     if not frequencies.size:
         return Harmonics(*np.zeros((3, 1, 0)))
     # The differenced season is in the regression too, so that it does not leak in.
@@ -101,18 +109,24 @@ def _regress(y: Array, regressors: Array, waves: Waves, slowest: float) -> Array
         carried = correlation**steps
         scale = 1 / np.sqrt(1 - carried**2)
 
+        beside = (carried * scale)[1:]
+
         def whiten(x: Array) -> Array:
-            return (x - carried * np.roll(x, 1, axis=-1)) * scale
+            white = x * scale
+            white[..., 1:] -= beside * x[..., :-1]
+            return white
 
         white = whiten(others)
-        inverse = np.linalg.pinv(white @ white.T, 1e-11, hermitian=True)
+        powers, axes, _ = lapack.dsyev(white @ white.T)
+        inverse = axes / np.where(powers > 1e-11 * powers[-1], powers, np.inf) @ axes.T
 
         def pull(x: Array) -> Array:
             """Return the slope in the weights of what is left of x."""
             left = whiten(x)
-            left = (left - (inverse @ (white @ left)) @ white) * scale
+            left -= (inverse @ (white @ left)) @ white
             spread = np.zeros(waves.length)
-            spread[times] = left - np.roll(carried * left, -1)
+            spread[times] = left * scale
+            spread[times[:-1]] -= beside * left[1:]
             return waves.sums(spread).view(float)
 
         size, gains = 2 * len(turn), np.abs(turn - correlation).repeat(2) ** 2

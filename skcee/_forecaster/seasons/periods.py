@@ -1,12 +1,19 @@
 """Finding the seasons of series: those of their calendar first, and then any."""
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 from scipy.special import chdtrc
 
 from skcee._common import Array
 from skcee._forecaster.arrays.robust import tamed
-from skcee._forecaster.arrays.statistics import count, differenced, mean, season_test, zero_filled
+from skcee._forecaster.arrays.statistics import (
+    along,
+    count,
+    differenced,
+    mean,
+    season_test,
+    zero_filled,
+)
 from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
 from skcee._forecaster.seasons.harmonics import FEW_CYCLES
 from skcee._forecaster.seasons.lines import Lines, centred_changes
@@ -25,11 +32,13 @@ _MOST_TESTED = 5000  # Samples: a short season that needs more to show is of no 
 _FEWEST_FOR_CYCLES = 100  # A shorter record cannot tell a season from a cycle that wanders.
 _FEWEST_FOR_LINES = 150  # A shorter record cannot tell a fraction from the nearest whole period.
 _SHOULDERS, _OVER_SHOULDERS = np.r_[-10:-3, 4:11], 20.0  # Half bins; a pure line is 200 over.
+_FLATTEST_TOP = 0.05  # A line's log amplitude has the curvature 0.32, in half bins.
 _YEARS = (52.1775, 365.2425)  # In weeks and in days.
 # In cycles over the record: what a season that evolves can follow, and where it puts side lines.
 _MOST_SLIP, _SIDE_BAND = 0.3, 2.0
 _RESONANCE = 8  # The order of an autoregression that has one, with its overtones.
 _MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
+_IS_USUAL = np.isin(np.arange(LONGEST_DIFFERENCED + 1), USUAL_PERIODS)
 
 
 def find_periods(X: Array, calendar: Periods) -> list[Periods]:
@@ -39,7 +48,7 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     short = [int(p) for p in calendar if p == int(p) and p <= LONGEST_DIFFERENCED][:1]
     lags = np.zeros(len(X), int)
     if short:
-        pvalues = season_test(changes, np.full((len(X), 1), short[0]))[1][:, 0]
+        pvalues = season_test(changes, np.array([short]))[1][:, 0]
         lags[pvalues < _CALENDAR_LEVEL] = short[0]
     longer = [period for period in calendar if period not in short]
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
@@ -92,20 +101,23 @@ def _best_lags(changes: Array) -> Array:
     """Return each row's short whole season, or 0."""
     counts = count(changes)[:, None]
     periods = np.arange(2, min(LONGEST_DIFFERENCED, (counts.max() + 1) // 2) + 1)
-    is_usual = np.isin(periods, USUAL_PERIODS)
+    is_usual = _IS_USUAL[periods]
     is_seen = counts + 1 >= np.where(is_usual, 2, 3) * periods
-    periods, is_usual, is_seen = (v[..., is_seen.any(axis=0)] for v in (periods, is_usual, is_seen))
+    is_tried = is_seen.any(axis=0)
+    periods, is_usual, is_seen = periods[is_tried], is_usual[is_tried], is_seen[:, is_tried]
     if not periods.size:
         return np.zeros(len(changes), int)
-    gains, pvalues = season_test(changes, np.tile(periods, (len(changes), 1)))
+    gains, pvalues = season_test(changes, periods[None])
     is_shown = is_seen & (pvalues < np.where(is_usual, _USUAL_LEVEL, _OTHER_LEVEL))
+    if not is_shown.any():
+        return np.zeros(len(changes), int)
     # A multiple of a season explains all that it does, so each phase is charged for.
     charges = 2 * periods * counts / np.maximum(counts - periods - 2, 1)
     scores = np.where(is_shown, gains - charges, -np.inf)
     best = scores.argmax(axis=1)[:, None]
     # AIC alone would still take a multiple one time in ten, so that must pass a test as well.
-    extra = (np.take_along_axis(gains, best, 1) - gains) * (1 - periods[best] / counts.clip(1))
-    chance = chdtrc(np.maximum(periods[best] - periods, 1), extra.clip(0))
+    extra = (along(gains, best) - gains) * (1 - periods[best] / np.maximum(counts, 1))
+    chance = chdtrc(np.maximum(periods[best] - periods, 1), np.maximum(extra, 0))
     is_enough = chance > np.where(is_usual[best], _USUAL_MULTIPLE_LEVEL, _CALENDAR_LEVEL)
     is_enough &= is_shown & (periods[best] % periods == 0)
     return periods[is_enough.argmax(axis=1)] * is_shown.any(axis=1)
@@ -130,7 +142,7 @@ def _are_cycles(changes: Array, lengths: Array, lags: Array) -> Array:
         white[rows, order:] = (
             own[:, order:] - (windows(zero_filled(own), order)[:, :-1] @ taps)[..., 0]
         )
-    levels = np.where(np.isin(lags, USUAL_PERIODS), _CALENDAR_LEVEL, _OTHER_LEVEL)
+    levels = np.where(_IS_USUAL[lags], _CALENDAR_LEVEL, _OTHER_LEVEL)
     return season_test(white, lags[:, None])[1][:, 0] > levels
 
 
@@ -146,12 +158,12 @@ def _with_lines(x: Array, lag: int) -> Periods:
     if not lag:
         return ()
     lines = Lines(centred_changes(x, lag))
-    multiples = [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]
-    gains = [lines.support(period, (lag,)).gain for period in multiples]
-    if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
-        gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
-    if max(gains, default=0) > _MULTIPLE_GAIN:
-        return lag, multiples[int(np.argmax(gains))]
+    if multiples := [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]:
+        gains = lines.gains_of_multiples(lag, multiples)
+        if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
+            gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
+        if gains.max() > _MULTIPLE_GAIN:
+            return lag, multiples[gains.argmax()]
     line = _strongest_line(lines)
     if line is None or _slip(line, lag, len(x)) < _SIDE_BAND:
         return (lag,)
@@ -177,19 +189,27 @@ def _strongest_line(lines: Lines) -> float | None:
     bins = np.arange(6, len(power) - 1)  # At least three cycles.
     bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
     # A cycle that wanders, as the sunspots' does, has shoulders that a line lacks.
-    shoulders = power[np.abs(bins[:, None] + _SHOULDERS).clip(0, len(power) - 1)].mean(axis=1)
-    bins = bins[power[bins] > _OVER_SHOULDERS * shoulders]
-    heights = power[bins] / lines.noise(bins / size)
-    if not bins.size or heights.max() < _LINE_HEIGHT:
+    shoulders = power.take(np.abs(bins[:, None] + _SHOULDERS), mode="clip").mean(axis=1)
+    if not (bins := bins[power[bins] > _OVER_SHOULDERS * shoulders]).size:
         return None
-    best, times = bins[heights.argmax()], np.arange(len(changes))
-    tapered = changes * np.hanning(len(changes))
-    found = optimize.minimize_scalar(
-        lambda place: -abs(tapered @ np.exp(-2j * np.pi * place / size * times)),
-        bounds=(best - 1, best + 1),
-        options={"xatol": 1e-6},
-    )
-    return float(found.x) / size
+    heights = power[bins] / lines.noise(bins / size)
+    return None if heights.max() < _LINE_HEIGHT else _summit(changes, bins[heights.argmax()]) / size
+
+
+def _summit(changes: Array, start: int) -> float:
+    """Return the top of the tapered periodogram within one of ``start``, both in half bins.
+
+    Its logarithm is so near a parabola there that three of Newton's steps find it.
+    """
+    length, place = len(changes), float(start)
+    slopes = -1j * np.pi * (np.arange(length) / length - 0.5)
+    moments = changes * np.hanning(length) * np.array([slopes**0, slopes, slopes * slopes])
+    for _ in range(3):
+        value, first, second = moments @ np.exp(place * slopes)
+        curvature = (second / value - (first / value) ** 2).real
+        step = (first / value).real / max(-curvature, _FLATTEST_TOP)
+        place = min(max(place + step, start - 1), start + 1)
+    return place
 
 
 def _period_of(lines: Lines, line: float) -> float:

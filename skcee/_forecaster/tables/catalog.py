@@ -16,6 +16,8 @@ from skcee._labels.names import Names
 from skcee._labels.tables import Layout
 from skcee._labels.timeline import Labels, Timeline
 
+_UNNAMED = pd.Index([None], object)
+
 
 class LongLayout(NamedTuple):
     """The form of a long table, its ids, and where each lies in time."""
@@ -62,7 +64,11 @@ class Catalog:
             return Names(pd.Index(pairs, tupleize_cols=False), "Series")
         if layout.is_1d:
             name = (layout.columns or [None])[0]
-            return Names(pd.Index([name], object, tupleize_cols=False), "Series", True)
+            return Names(
+                _UNNAMED if name is None else pd.Index([name], object, tupleize_cols=False),
+                "Series",
+                True,
+            )
         if layout.labels is None:
             return Names(pd.Index(layout.names or self.columns), "Column")
         return Names(layout.labels, "Column")

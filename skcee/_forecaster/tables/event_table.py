@@ -38,8 +38,9 @@ def event_rows(model: Ensemble, data: Collection) -> pd.DataFrame:
     """Return one row an event of the training data."""
     found = []
     touched = np.concatenate([stack.series for stack in model.events])
+    n_events = np.bincount(touched, minlength=model.n_series)
     for series, block in data.parts:
-        if (rows := np.flatnonzero(np.isin(series, touched))).size:
+        if (rows := n_events[series].nonzero()[0]).size:
             some = data._replace(parts=[Part(series[rows], block.take(rows))])
             block = some.dated(model.needs_calendar).parts[0].block
             events = model.events.take(series[rows], model.n_series)
@@ -111,7 +112,7 @@ def _table(rows: list[_Row], label: Callable[[Array, Array], pd.Index]) -> pd.Da
     dates = {
         end: label(columns["series"], columns[end]).to_flat_index() for end in ("start", "end")
     }
-    return pd.DataFrame(columns | dates)
+    return pd.DataFrame(columns | dates, copy=False)
 
 
 @lru_cache(maxsize=32)  # Building it would take a twentieth of a short fit. It is never changed.

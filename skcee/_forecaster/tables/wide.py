@@ -46,8 +46,8 @@ def collect(catalog: Catalog, table: Table, start: int | None) -> Collection:
 def ends_of(X: Array, before: Array | None = None) -> Array:
     """Return the first and the last few rows of a few series, after those ``before`` if given."""
     X, gaps = X[:END_COLUMNS], np.full((min(len(X), END_COLUMNS), END_ROWS), np.nan)
-    head = np.c_[X[:, :END_ROWS], gaps][:, :END_ROWS] if before is None else before[0]
-    tail = np.c_[gaps if before is None else before[1], X[:, -END_ROWS:]]
+    head = np.hstack([X[:, :END_ROWS], gaps])[:, :END_ROWS] if before is None else before[0]
+    tail = np.hstack([gaps if before is None else before[1], X[:, -END_ROWS:]])
     return np.array([head, tail[:, -END_ROWS:]])
 
 

@@ -39,7 +39,8 @@ def cholesky_pair(covariance: Array) -> tuple[Array, Array]:
     """Return the lower Cholesky factor and its inverse, whatever the units of the channels."""
     scale = np.sqrt(covariance.diagonal())
     root = np.linalg.cholesky(covariance / scale / scale[:, None])
-    return scale[:, None] * root, np.tril(np.linalg.inv(root)) / scale
+    # An upper triangle needs no pivoting, so its inverse keeps exact zeros.
+    return scale[:, None] * root, np.linalg.inv(root.T).T / scale
 
 
 def precision_for(n_states: int) -> Any:

@@ -13,7 +13,7 @@ and a root is a solution if A is stable and Q is positive definite.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, lapack
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from skcee._common import Array
@@ -58,29 +58,29 @@ class MatrixProblem:
     def __init__(self, lags: Array) -> None:
         self.n, self.m = len(lags) - 1, lags.shape[1]
         self.T = block_toeplitz(lags)[self.m :, self.m :].astype(precision_for(self.n * self.m))
-        self.factor = cho_factor(self.T.astype(float)) if self.n else None
+        self.factor = cho_factor(self.T.astype(float))[0] if self.n else None
         taps = -self._over_T(side_by_side(lags[1:]))
         noise = lags[0] + taps @ side_by_side(lags[1:]).T
         root, self.inverse = cholesky_pair(noise.astype(float))
         self.root = root @ (2 * np.eye(self.m) - self.inverse.astype(noise.dtype) @ root)
         self.whittle = side_by_side(self.inverse @ into_blocks(taps) @ self.root)
         self.noise = self.inverse @ noise @ self.inverse.T
+        self._weights = self.T[:0]  # The most rows of T⁻¹ that any numerator has needed.
 
     def _over_T(self, rows: Array) -> Array:
         """Return ``rows`` T⁻¹. Sharp spectra make T ill-conditioned, so residuals refine it."""
         solved = np.zeros(rows.shape, self.T.dtype)
         for _ in range(3 if rows.size else 0):
-            solved += cho_solve(
-                self.factor, (rows - solved @ self.T).astype(float).T, check_finite=False
-            ).T
+            solved += lapack.dpotrs(self.factor, (rows - solved @ self.T).astype(float).T)[0].T
         return solved
 
     def _equations(self, S: Array) -> "_Equations":
         # In the new basis, T⁻¹ has the blocks L′ (T⁻¹)ⱼₖ L. Only q block rows of it meet D.
         q, m = len(S) - 1, self.m
-        rows = self._over_T(np.kron(np.eye(q, self.n), self.root.T))
-        weights = (rows.reshape(-1, m) @ self.root).reshape(rows.shape)
-        return _Equations(self.whittle, self.noise, weights)
+        if len(self._weights) < q * m:
+            rows = self._over_T(np.kron(np.eye(q, self.n), self.root.T))
+            self._weights = (rows.reshape(-1, m) @ self.root).reshape(rows.shape)
+        return _Equations(self.whittle, self.noise, self._weights[: q * m])
 
     def solve(
         self, numerator: Array, start: Array | None = None, max_stages: int = 300
@@ -218,8 +218,8 @@ class _Point(NamedTuple):
 def _cross(S: Array, K: Array) -> Array:
     """Return [D₁ … D_q], of shape (…, m, qm). Either argument may be a stack."""
     q = K.shape[-3]
-    D = np.zeros(np.broadcast_shapes(S[..., 1:, :, :].shape, K.shape), K.dtype)
-    for j in range(q):
+    D = S[..., 1:, :, :] @ K[..., :1, :, :].swapaxes(-1, -2)
+    for j in range(1, q):
         D[..., : q - j, :, :] += S[..., j + 1 :, :, :] @ K[..., j, None, :, :].swapaxes(-1, -2)
     return side_by_side(D)
 

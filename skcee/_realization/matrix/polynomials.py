@@ -31,7 +31,7 @@ def shared(sigma: Array, n_channels: int) -> Array:
 
 def is_shared(p: Array) -> bool:
     """Tell whether ``p`` is a scalar polynomial times the identity."""
-    return np.array_equal(p, shared(p[:, 0, 0], p.shape[1]))
+    return not np.count_nonzero(p != shared(p[:, 0, 0], p.shape[1]))
 
 
 def lengthened(p: Array, length: int) -> Array:
@@ -41,7 +41,7 @@ def lengthened(p: Array, length: int) -> Array:
 
 def trimmed(p: Array) -> Array:
     """Return ``p`` without its trailing zero coefficients."""
-    return p[: np.flatnonzero(p.any(axis=(1, 2)))[-1] + 1]
+    return p if np.count_nonzero(p[-1]) else p[: np.nonzero(p.any(axis=(1, 2)))[0][-1] + 1]
 
 
 def drawn_in(p: Array, factor: float) -> Array:
