@@ -30,17 +30,12 @@ def all_forecasts(groups):
     return [forecasts(*group) for group in groups]
 
 
-def fit_times(cases):
-    """Return the best time of each (class name, parameters, records, repeats)."""
-
-    def once(name, parameters, records):
-        start = time.perf_counter()
-        for X in records:
-            model = getattr(skcee, name)(**parameters).fit(X)
-            model.forecast(12) if hasattr(model, "forecast") else model.spectral_density()
-        return time.perf_counter() - start
-
-    return [min(once(*case) for _ in range(repeats)) for *case, repeats in cases]
+def fit_time(name, parameters, records):
+    """Return the time to fit a class to each record, and to forecast."""
+    start = time.perf_counter()
+    for X in records:
+        getattr(skcee, name)(**parameters).fit(X).forecast(12)
+    return time.perf_counter() - start
 
 
 def filters(records):

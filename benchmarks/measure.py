@@ -59,6 +59,12 @@ def target(name, value, *, at_most=None, at_least=None):
     return name, bound, value, "yes" if met else "**no**"
 
 
+def ratio_target(name, ratios, at_most):
+    """Return such a row for the mean of the ratios in several rounds, with its standard error."""
+    name, bound, _, met = target(name, np.mean(ratios), at_most=at_most)
+    return name, bound, with_error(ratios), met
+
+
 def growth(name, call, small, large, repeats=3):
     """Yield the rows for what ten times the input costs."""
     calls = partial(call, large), partial(call, small)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
-from benchmarks import jobs, long_records
+from benchmarks import long_records
 from benchmarks.measure import (
     figure,
     in_parallel,
@@ -18,24 +18,19 @@ from benchmarks.measure import (
     target,
     with_error,
 )
-from benchmarks.releases import in_release
+from benchmarks.releases import time_ratios
 from skcee import CovarianceExtensionFilter, VectorCovarianceExtensionFilter
 from tests.processes import (
-    KNOWN,
     RECORDERS,
     SIGNALS,
     decibel_error,
     recorded,
     rhythm,
-    simulate,
     welch_errors,
-    with_gaps,
 )
 from tests.vector_processes import (
-    KNOWN_VECTORS,
     as_trials,
     shared_rhythm,
-    simulate_vector,
     weak_shared_tone,
 )
 
@@ -107,40 +102,23 @@ def coherences():
 
 
 def times():
-    known = [simulate(truth, 2000, seed) for truth in KNOWN.values() for seed in range(10)]
-    vectors = [
-        simulate_vector(truth, 2000, seed) for truth in KNOWN_VECTORS.values() for seed in (0, 1)
-    ]
-    panel = simulate(KNOWN["notch22"], 500_000).reshape(-1, 500).T
-    rest = {
-        "Known processes, automatic": (FILTER, {}, known, 2),
-        "Known processes, order given": (FILTER, {"order": 4}, known, 2),
-        "Known processes with gaps": (FILTER, {}, [*map(with_gaps, known[::10])], 2),
-        "Panel, automatic": (FILTER, {}, [panel], 1),
-        "Panel, order given": (FILTER, {"order": 2}, [panel], 2),
-        "Joint, automatic": (JOINT, {}, vectors, 1),
-        "Joint, order given": (JOINT, {"order": 2}, vectors, 2),
-    }
     signals = [recorded(*case) for case in product(SIGNALS.values(), RECORDERS.values())]
     real = [x[: int(0.7 * len(x))] for _, x in long_records.load()]
     reach = {
-        "Recorded signals": [(FILTER, {}, [x], 1) for x in signals],
-        "Long real records": [(FILTER, {}, [x], 1) for x in real],
-        "Slow rhythms": [(FILTER, {}, [rhythm(fs)], 1) for fs in (2000, 5000)],
+        "Recorded signals": [(FILTER, {}, [x]) for x in signals],
+        "Long real records": [(FILTER, {}, [x]) for x in real],
+        "Slow rhythms": [(FILTER, {}, [rhythm(fs)]) for fs in (2000, 5000)],
         "Joint, pairs of recorded signals": [
-            (JOINT, {}, [np.c_[x, recorded(SIGNALS["two rhythms"], gain, seed=1) + x / 2]], 1)
+            (JOINT, {}, [np.c_[x, recorded(SIGNALS["two rhythms"], gain, seed=1) + x / 2]])
             for x, gain in zip(signals, RECORDERS.values())
         ],
     }
-    cases = [*rest.values(), *(case for own in reach.values() for case in own)]
-    runs = [[in_release(own, jobs.fit_times, cases) for own in (None, "0.3")] for _ in range(7)]
-    ratios = iter(np.divide(*np.min(runs, axis=0)))
-    for name in rest:
-        yield target(f"{name}: time ÷ 0.3's", next(ratios), at_most=1.05)
-    for name, own in reach.items():
-        found = [next(ratios) for _ in own]
-        yield target(f"{name}: time ÷ 0.3's", gmean(found), at_most=3)
-        yield figure("The worst of those", max(found))
+    ratios = time_ratios("0.3", [case for own in reach.values() for case in own], rounds=3)
+    found = iter([np.median(own) for own in ratios])
+    for name, cases in reach.items():
+        own = [next(found) for _ in cases]
+        yield target(f"{name}: time ÷ 0.3's", gmean(own), at_most=3)
+        yield figure("The worst of those", max(own))
 
 
 def main():

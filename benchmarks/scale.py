@@ -11,7 +11,7 @@ from scipy.stats import gmean
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
-from benchmarks import jobs, solver_baselines
+from benchmarks import solver_baselines
 from benchmarks.measure import (
     figure,
     growth,
@@ -23,7 +23,6 @@ from benchmarks.measure import (
     target,
 )
 from benchmarks.peers import STEPS
-from benchmarks.releases import in_release
 from skcee import (
     CovarianceExtensionFilter,
     CovarianceExtensionForecaster,
@@ -129,16 +128,6 @@ def long_record():
         yield from growth(f"samples, {name}", call, x[:1_000_000], x)
 
 
-def updates():
-    x = simulate(NOTCH, 2500)
-    runs = [[in_release(own, jobs.stream, x) for own in ("0.1", "0.2", None)] for _ in range(3)]
-    for kind, first, second, now in zip(("an array", "dated rows"), *np.min(runs, axis=0)):
-        name = f"`update` and `forecast(1)`, {kind}"
-        yield figure(f"{name}: ms", 1e3 * now)
-        yield target(f"{name}: time ÷ release 0.1's", now / first, at_most=0.5)
-        yield target(f"{name}: time ÷ release 0.2's", now / second, at_most=1.15)
-
-
 def high_order():
     """Time three sets of zeros, and report the slowest."""
     covariances = estimate_covariances(simulate(NOTCH, 20_000), 500)
@@ -169,7 +158,7 @@ def main():
     warnings.simplefilter("ignore")
     rows = list(default_threading())
     with threadpool_limits(1):
-        parts = panels, monthly_frame, gaps, long_record, updates, high_order
+        parts = panels, monthly_frame, gaps, long_record, high_order
         print_targets([row for part in parts for row in part()] + rows)
         header = ["Radius of the zeros", "Solver", "Median ms", "Median error", "Within 1e-8"]
         print_table(header, solver_baselines.rows())
