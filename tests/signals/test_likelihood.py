@@ -40,6 +40,15 @@ def test_exact_likelihoods(truth, kind, share):
     )
 
 
+@pytest.mark.parametrize("length", [10, 45, 1500])
+def test_a_high_order_whose_start_outlasts_the_record(length):
+    sigma = np.convolve([1, 0.5], np.r_[1, np.zeros(12), -0.9])
+    a, x = np.r_[1, -0.6, np.zeros(12), 0.2], simulate(KNOWN["notch22"], length)
+    found = evaluate(of_record(CompleteLikelihood, x), sigma, a)
+    expected = oracles.kalman_filter(ShapingFilter(sigma, a, found.variance[0]), x).llf
+    assert found.deviance[0] + length * (1 + np.log(2 * np.pi)) == pytest.approx(-2 * expected)
+
+
 def test_the_long_form_is_the_prediction_error_variance():
     truth, other = KNOWN["notch22"], KNOWN["close44"]
     found = evaluate(of_lags(truth, 10**6), other.numerator, other.denominator)
