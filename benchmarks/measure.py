@@ -60,9 +60,11 @@ def target(name, value, *, at_most=None, at_least=None):
 
 
 def ratio_target(name, ratios, at_most):
-    """Return such a row for the mean of the ratios in several rounds, with its standard error."""
-    name, bound, _, met = target(name, np.mean(ratios), at_most=at_most)
-    return name, bound, with_error(ratios), met
+    """Return such a row for the geometric mean of several rounds' ratios, with its error."""
+    logs = np.log(ratios)
+    ratio, error = np.exp(logs.mean()), logs.std(ddof=1) / np.sqrt(len(logs))
+    name, bound, _, met = target(name, ratio, at_most=at_most)
+    return name, bound, f"{ratio:.2f} ± {ratio * error:.2f}", met
 
 
 def growth(name, call, small, large, repeats=3):

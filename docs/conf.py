@@ -21,8 +21,9 @@ nb_execution_mode = "off"  # The tests run them.
 autodoc_typehints, numpydoc_show_class_members = "none", False
 
 CONTENTS = {
-    "Guide": "forecasting many_series everyday_use spectra modes channels saved_models",
-    "Theory": "model choosing_zeros interpolation degrees mathematics",
+    "Guide": "everyday_use spectra choosing_zeros forecasting many_series channels modes "
+    "saved_models",
+    "Theory": "model interpolation degrees mathematics",
     "Reference": "api benchmarks changelog architecture",
 }
 _NAMES = re.compile(rf"(?<![`\[])`({'|'.join(skcee.__all__)})`")
@@ -35,8 +36,9 @@ def _prepare(app, page, source):
     source[0] = _NAMES.sub(r"{py:obj}`~skcee.\1`", source[0])
     if page == root_doc:
         lists = {k: [f"docs/{name}" for name in names.split()] for k, names in CONTENTS.items()}
-        for caption, pages in (*lists.items(), ("Notebooks", ["notebooks/*"])):
-            options = ["```{toctree}", ":hidden:", ":glob:", f":caption: {caption}"]
+        lists["Notebooks"] = re.findall(r"\((notebooks/\w+)\.ipynb\)", source[0])  # In its order.
+        for caption, pages in lists.items():
+            options = ["```{toctree}", ":hidden:", f":caption: {caption}"]
             source[0] += "\n".join(["", *options, *pages, "```", ""])
 
 

@@ -1,4 +1,4 @@
-"""Forecasts, spectra and stable ARMA models, through the Covariance Extension Equation."""
+"""Stable ARMA models, spectra and forecasts, through the Covariance Extension Equation."""
 
 from skcee import datasets
 from skcee._backtest.loop import backtest
@@ -24,7 +24,7 @@ from skcee._realization.solution import CEESolution
 from skcee._realization.zeros import zero_grid
 from skcee._signals.covariances import estimate_covariances
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CEESolution",

@@ -47,14 +47,12 @@ class Proposer:
     """
 
     def __init__(self, records: Records, lowest_order: int, given: Array | None) -> None:
-        top, n_refined = records.kind.top_order, records.kind.n_refined
+        top = records.kind.top_order
         self.records, self.orders, self.given = records, np.arange(lowest_order, top + 1), given
         self._rows, self._counts = np.arange(len(records.pilot)), records.n_observed[:, None]
         self._most_zeros = min(top, MOST_FREE_ZEROS, max(2, _MOST_TABLE_ENTRIES // (top + 1) ** 2))
         if given is None:
             self._regression = PilotRegression(records, self._most_zeros)
-        n = min(top, _HIGHEST_REWEIGHTED_ORDER, n_refined - 1)
-        self._reweighted_size = n, min(n, n_refined // 2, self._most_zeros)
 
     def shortlist(self) -> tuple[Structures, Array]:
         """Return the structures worth solving, a series' autoregression first, and their σ."""
@@ -104,7 +102,9 @@ class Proposer:
         is_small = is_free & self._is_reweighted(order, n_zeros)
         if (i := is_small.nonzero()[0]).size:
             if reweighted is None:
-                reweighted = self._reweigh(rows[i], order[i, None], n_zeros[i, None])[0][:, 0]
+                reweighted = self._regression.reweighted(rows[i], order[i, None], n_zeros[i, None])[
+                    0
+                ][:, 0]
             sigma[i, : reweighted.shape[1]] = reweighted
         if (i := (is_free & ~is_small).nonzero()[0]).size:
             plain = self._regression.numerators(rows[i], order[i], n_zeros[i])
@@ -161,7 +161,7 @@ class Proposer:
         if not len(usual):
             return plain, no_numerators, no_scores
 
-        numerators, deviances = self._reweigh(self._rows, small[0], small[1])
+        numerators, deviances = self._regression.reweighted(self._rows, small[0], small[1])
         scores = deviances + self.records.charge(small[0] + small[1], self._rows[:, None])
         scores[(small[2] == 0) | np.isnan(scores)] = np.inf
         best = self._rows[:, None], np.argsort(scores, axis=1, kind="stable")[:, :_N_REWEIGHTED]
@@ -192,9 +192,6 @@ class Proposer:
     def _is_reweighted(self, order: Array | int, n_zeros: Array | int) -> Array | bool:
         is_refined = order + n_zeros <= self.records.kind.n_refined
         return is_refined & (order <= _HIGHEST_REWEIGHTED_ORDER)
-
-    def _reweigh(self, rows: Array, orders: Array, n_zeros: Array) -> tuple[Array, Array]:
-        return self._regression.reweighted(rows, orders, n_zeros, *self._reweighted_size)
 
 
 def _drawn_inside(sigma: Array, n_zeros: Array) -> Array:

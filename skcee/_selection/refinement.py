@@ -73,8 +73,8 @@ def _direction(
     batch: Batch, rows: Array, evaluation: Evaluation, chosen: Array
 ) -> tuple[Array, Array, Array]:
     """Return the Newton step in σ, the change of x with it, and the gain it promises a sample."""
-    x = batch.x[rows]
-    q, lead = min(x.shape[1] - 1, MOST_FREE_ZEROS), x[:, :1]
+    x, n_zeros = batch.x[rows], batch.structures.n_zeros[rows]
+    q, lead = int(n_zeros.max()), x[:, :1]
     # dx/dσ is (C, n + 1, q), and a = x/x₀.
     dx = sensitivity(batch.M[rows], x, batch.sigma[rows], q)
     lead_slope = dx[:, 0] / lead
@@ -85,8 +85,9 @@ def _direction(
     ratio, slope = evaluation.variance[chosen, None] * lead**2, gradient + 2 * lead_slope
     gradient = gradient + CALIBRATION_WEIGHT * (ratio - 1) * slope
     hessian = hessian + (CALIBRATION_WEIGHT * ratio * slope)[:, :, None] * slope[:, None]
-    is_free = np.arange(q) < batch.structures.n_zeros[rows, None]
-    hessian = np.where(is_free[:, :, None] & is_free[:, None], hessian, np.eye(q))
-    gradient = np.where(is_free, gradient, 0)
+    if n_zeros.min() < q:
+        is_free = np.arange(q) < n_zeros[:, None]
+        hessian = np.where(is_free[:, :, None] & is_free[:, None], hessian, np.eye(q))
+        gradient = np.where(is_free, gradient, 0)
     step = -solve_each(hessian, gradient[:, :, None])[:, :, 0]
     return padded(step, x.shape[1], 1), apply(dx, step), -(gradient * step).sum(axis=1) / 2

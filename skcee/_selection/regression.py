@@ -5,7 +5,7 @@ residuals (Hannan and Rissanen, 1982) minimises ‖a h − σ‖. The prediction
 which reweighting by the last σ approaches (Steiglitz and McBride, 1965).
 """
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -62,14 +62,12 @@ class PilotRegression:
         a = solve_each(system, -gram[:, 1:, :1] * is_free[:, :, None])
         return H[:, :, 0] + (H[:, :, 1:] @ a)[:, :, 0]
 
-    def reweighted(
-        self, rows: Array, orders: Array, n_zeros: Array, n: int, q: int
-    ) -> tuple[Array, Array]:
+    def reweighted(self, rows: Array, orders: Array, n_zeros: Array) -> tuple[Array, Array]:
         """Return σ, (B, S, q + 1), and N log(prediction error variance), (B, S).
 
         Each record of ``rows`` has S pairs of an order up to n and a number of zeros up to q.
         """
-        pilot = self.records.pilot[rows]
+        pilot, n, q = self.records.pilot[rows], int(orders.max()), int(n_zeros.max())
         n_points = max(_N_FREQUENCIES, pilot.shape[1])
         delays, places = _frequency_tables(n_points, n, q)
         half_step = np.exp(-0.5j * np.pi / n_points * np.arange(pilot.shape[1]))
@@ -119,7 +117,7 @@ def _last_rows(T: Array, H: Array) -> Array:
         return np.full(H.shape, np.inf)
 
 
-@cache
+@lru_cache(maxsize=64)
 def _frequency_tables(n_points: int, n: int, q: int) -> tuple[Array, Array]:
     """Return z⁻ᵏ for k from −q on, and which curve gives each entry of the Gram matrix.
 

@@ -24,7 +24,7 @@ def multiply(p: Array, x: Array) -> Array:
         for k in range(1, min(p.shape[1], x.shape[1])):
             product[:, k:] += p[:, k, None] * x[:, :-k]
         return product
-    if len(x) > 1 and _MOST_UNROLLED < p.shape[1] <= min(_WIDEST_BANDED, x.shape[1] // 4):
+    if len(x) > 1 and _MOST_UNROLLED < p.shape[1] <= min(_WIDEST_BANDED, x.shape[1]):
         return _multiply_in_blocks(p, x)
     shifted = padded(x, x.shape[1] + p.shape[1] - 1, p.shape[1] - 1)
     product = np.empty(x.shape)
