@@ -208,6 +208,8 @@ class SeriesEstimator(BaseEstimator):
 
     def _read_next(self, X: ArrayLike) -> tuple[Table, Labels]:
         """Convert rows that must follow the last one seen, and move the labels past them."""
+        if X is None or X is pd.NA:
+            raise ValueError(f"update got {X}. For a missing value, pass numpy.nan.")
         table = self._read(np.array([X]) if isinstance(X, numbers.Real) else X)
         layout, timeline, names = self._fitted.labels
         if layout.has_records or table.layout.has_records:

@@ -1,4 +1,4 @@
-"""The versioned state that JSON files and pickles share. docs/saved_models.md gives the format."""
+"""The versioned state that JSON files and pickles share. docs/file_format.md gives the format."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

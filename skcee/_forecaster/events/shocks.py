@@ -19,6 +19,7 @@ from skcee._forecaster.arrays.statistics import (
     zero_filled,
 )
 from skcee._forecaster.events.boxes import best_boxes
+from skcee._forecaster.request import ROWS_A_DAY
 from skcee._stacks import groups_of
 
 EVIDENCE = 22.0  # In −2 log L. It keeps events to under 2% of Gaussian series.
@@ -29,6 +30,7 @@ _CORE, _MARGIN = 128, 32  # A window takes the boxes that start in its core.
 _FEWEST_VALUES, _FEWEST_FOR_A_LEVEL = 12, 3
 _AROUND = 7  # Rows that show the level at a spike.
 _EBBED = 0.4  # The share of a jump that may be left once it has passed.
+_WEEKS, _FEW_WEEKS = (5, 7, *(7 * rows for rows in ROWS_A_DAY)), 4
 # A series' moves are its shocks of more than a few rows, counted in a thousand. The bar rises in
 # step with them, and as a power of its length. These were set on real hourly and daily series.
 _BRIEF, _MOVES_ARE_OF, _RISE, _HIGHEST_BAR = 7, 1000, 0.3, 150.0
@@ -220,9 +222,9 @@ def _with_shifts_paired(shocks: list[Shock], longest: Array) -> list[Shock]:
 def _unusual(shocks: list[Shock], cycles: Array, n_observed: int) -> list[Shock]:
     """Leave out what is one series' habit.
 
-    A shock that comes again a cycle later is a season's peak. And real levels wander in ways that
-    no pilot knows, so for more than a row the bar rises with the series' length and its other
-    moves.
+    A shock that comes again a cycle later is a season's peak; but two a week apart may be Christmas
+    and New Year, so a week needs three. And real levels wander in ways that no pilot knows, so for
+    more than a row the bar rises with the series' length and its other moves.
     """
     starts, sizes, evidence = np.array([(s.start, s.size, s.evidence) for s in shocks]).T
     lengths = np.array([np.inf if s.stop is None else s.stop - s.start for s in shocks])
@@ -230,10 +232,14 @@ def _unusual(shocks: list[Shock], cycles: Array, n_observed: int) -> list[Shock]
     for cycle in cycles[cycles > 0].tolist() if len(shocks) > 1 else ():
         # A date moves about in its week.
         slack = 0.5 + (cycle % 1 > 0) + np.where(is_shift, 0, lengths) // 4
-        for expected in (starts - cycle, starts + cycle):
-            other = np.searchsorted(starts, expected - slack).clip(max=len(shocks) - 1)
-            is_alike = (is_shift[other] == is_shift) & (2 * sizes[other] / sizes > 1)
-            is_kept &= ~(is_alike & (np.abs(starts[other] - expected) <= slack))
+        expected = starts + np.array([[-cycle], [cycle]])
+        other = np.searchsorted(starts, expected - slack).clip(max=len(shocks) - 1)
+        is_alike = (is_shift[other] == is_shift) & (2 * sizes[other] / sizes > 1)
+        comes_again = is_alike & (np.abs(starts[other] - expected) <= slack)
+        if cycle in _WEEKS and n_observed > _FEW_WEEKS * cycle:
+            is_middle = comes_again.all(axis=0)
+            comes_again &= is_middle | is_middle[other]
+        is_kept &= ~comes_again.any(axis=0)
     n_moves = (lengths > _BRIEF).sum() * min(_MOVES_ARE_OF / n_observed, 1)
     bar = EVIDENCE * max(n_observed / _CORE, 1) ** _RISE * max(n_moves / 2, 1)
     is_kept &= (lengths == 1) | (evidence > min(bar, _HIGHEST_BAR))

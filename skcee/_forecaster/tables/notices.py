@@ -12,7 +12,9 @@ from skcee._forecaster.request import SPARE_SAMPLES
 from skcee._forecaster.tables.collection import Collection
 from skcee._forecaster.updating import Update
 from skcee._labels.names import Names
+from skcee._realization.polynomials import padded
 from skcee._signals.covariances import observed_spans
+from skcee._stacks import groups_of
 
 _IS_OPEN = (
     "and only later rows can tell a one-off from a new level, or a pause from a closure. The "
@@ -56,6 +58,13 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
             f" spans {spans[rows[0]]} rows, too few to show a season of {longest[rows[0]]:g}, so "
             "it is modelled without. Give more data, or a shorter period.",
         )
+    if (model.facts.n_observed < spans).any():
+        lags = model.members.recipes.longest_lags
+        names.warn(
+            data.where(lambda series, block: _lack_a_phase(block.usable, lags[series])),
+            " has no value at some place in its season, so its forecasts there follow the row "
+            "before, and their intervals mean nothing. If it is closed then, give 0 for NaN.",
+        )
     if (rows := np.flatnonzero(model.facts.shortfall)).size:
         names.warn(
             rows,
@@ -80,9 +89,19 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
     if model.events.has_shocks:
         names.warn(
             np.flatnonzero(model.open_events.time < NEVER),
-            f" ends on a wild value or a recent jump, {_IS_OPEN} {_IS_MARKED} If it is a mistake "
-            "or an unfinished period, make it NaN.",
+            f" ends on a wild value, a recent jump or zeros, {_IS_OPEN} {_IS_MARKED} If it is a "
+            "mistake or an unfinished period, make it NaN.",
         )
+
+
+def _lack_a_phase(X: Array, lags: Array) -> Array:
+    """Tell which series are never observed at some phase of their ``lags``."""
+    found = np.zeros(len(X), bool)
+    for lag, rows in groups_of(lags):
+        if lag:
+            is_seen = padded(~np.isnan(X[rows]), X.shape[1] + -X.shape[1] % lag)
+            found[rows] = is_seen.reshape(len(rows), -1, lag).sum(axis=1).min(axis=1) == 0
+    return found
 
 
 def warn_of_new_rows(

@@ -74,8 +74,8 @@ def _restarted(fitted: Ensemble, part: Part, reader: Reader) -> Ensemble:
         i = int((recipes.start_up * is_short).argmax())
         raise ValueError(
             f"{reader.catalog.names.subject(part.series[recipes.series[i]])} is too short to "
-            f"forecast from: its differences need {recipes.start_up[i]} observed values, which "
-            "cover any season. Give more rows, or use update."
+            f"forecast from: its differences need {recipes.start_up[i]} observed values, not "
+            "counting gaps, pauses and outliers. Give more rows, or use update."
         )
     return model
 

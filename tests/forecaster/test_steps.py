@@ -1,0 +1,205 @@
+"""Single steps of the forecaster's fit and of its reading of rows, against plain answers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skcee import CovarianceExtensionForecaster as Forecaster
+from skcee import ForecastDisplay, backtest
+from skcee._forecaster import ensemble
+from skcee._forecaster.seasons import periods
+from skcee._forecaster.seasons.harmonics import Waves, _regress, fit_season
+from skcee._forecaster.seasons.lines import Lines
+from skcee._forecaster.tables.new_rows import _recurs
+from tests.forecaster.data import ar1, daily, holidays, months, noise, shop
+
+WEEK = np.array([0, 3, 5, 4, 12, 25, -20])
+
+
+@pytest.mark.parametrize("n", [60, 100, 800])
+@pytest.mark.parametrize("since", [2, 9, 25])
+def test_christmas_and_new_year_are_not_learned_as_the_week(n, since):
+    truth = 100.0 + np.resize(WEEK, n + 7)
+    x = (truth + 3 * noise(n + 7, 0))[:n]
+    x[[-since - 8, -since - 1]] -= 50
+    model = Forecaster(7).fit(x)
+    assert model.events_["start"].tolist() == [n - since - 8, n - since - 1]
+    assert_allclose(model.forecast(7), truth[n:], atol=6)
+
+
+@pytest.mark.parametrize("weeks", [3, 4, 6])
+def test_a_peak_that_has_come_for_three_weeks_is_the_new_season(weeks):
+    x = 100.0 + np.resize(WEEK, 210) + 3 * noise(210, 0)
+    x[-7 * weeks + 2 :: 7] += 50
+    model = Forecaster(7).fit(x)
+    assert model.forecast(7)[2] == pytest.approx(155, abs=10)
+
+
+def test_a_weekday_with_no_value_warns_and_one_with_a_few_does_not():
+    X = pd.DataFrame({"shut": 100.0 + np.resize(WEEK, 101) + noise(101, 0)}).eval("rare = shut")
+    X.iloc[6::7, 0] = X.iloc[13::7, 1] = np.nan
+    with pytest.warns(UserWarning, match="Column 'shut' has no value at some place.*for NaN.$"):
+        Forecaster(7).fit(X)
+
+
+@pytest.mark.parametrize("value", [None, pd.NA])
+def test_update_says_how_to_pass_a_missing_value(value):
+    with pytest.raises(ValueError, match=r"pass numpy\.nan"):
+        Forecaster().fit(noise(30, 0)).update(value)
+
+
+@pytest.mark.parametrize("limit", [7, 90, 400])
+def test_a_forecast_in_pieces_is_the_whole_one(limit, monkeypatch):
+    model = Forecaster().fit(np.transpose([months(60, seed) for seed in range(4)]))
+    whole = model.forecast_interval(20)
+    monkeypatch.setattr(ensemble, "_VALUES_AT_ONCE", limit)
+    assert_allclose(model.forecast_interval(20), whole, rtol=1e-7)
+
+
+def test_harmonics_come_by_least_squares_with_correlated_errors():
+    n, frequencies, times = 600, np.array([1, 2, 5]) / 97.3, np.arange(600)
+    angles, z = 2 * np.pi * np.outer(times + 11, frequencies), noise(n, 1)
+    y = np.cos(angles) @ [3, 1, 0] + np.abs(times - 300) / 50 + 2 * z + ar1(n, 0.9)
+    y[1:-1][noise(n - 2, 2) > 0.8] = y[200:215] = np.nan
+    seen = ~np.isnan(y)
+    knots = [np.interp(times, np.linspace(0, n - 1, 7), unit) for unit in np.eye(7)]
+    design = np.c_[np.cos(angles), -np.sin(angles), np.transpose(knots), z][seen]
+    left = y[seen] - design @ np.linalg.lstsq(design, y[seen], rcond=None)[0]
+    apart = np.abs(np.subtract.outer(times[seen], times[seen]))
+    root = np.linalg.cholesky((left[1:] @ left[:-1] / (left @ left)) ** apart)
+    expected = np.linalg.lstsq(
+        np.linalg.solve(root, design), np.linalg.solve(root, y[seen]), rcond=None
+    )[0]
+    found = _regress(y, z[None], Waves(frequencies, 11, n), frequencies[0])
+    assert_allclose(np.r_[found.real, found.imag], expected[:6], atol=2e-3)
+
+
+@pytest.mark.parametrize(("n", "expected"), [(300, [0.01]), (700, [])])
+def test_a_season_of_few_cycles_keeps_its_slowest_wave_on_no_evidence(n, expected):
+    y = 1.0 * (np.arange(n) > 50)  # Its changes have a flat spectrum.
+    assert fit_season(y, y, np.zeros((0, n)), 0, (100,), 0).frequencies[0].tolist() == expected
+
+
+def test_the_last_harmonic_counts_among_a_multiples_own():
+    x = noise(840, 0) + np.resize([1, -1], 840) + np.sin(np.arange(840) * 2 * np.pi / 7)
+    lines = Lines(x)
+    expected = [lines.support(period, (7,)).gain for period in (14, 21)]
+    assert expected[0] > 15 > expected[1]
+    assert_allclose(lines.gains_of_multiples(7, [14]), expected[:1])
+    assert_allclose(lines.gains_of_multiples(7, [14, 21]), expected)
+
+
+def test_slips_are_counted_in_cycles_over_the_record():
+    assert periods._slip(0.251, 12, 1000) == pytest.approx(1)
+    assert periods._slip(0.01, 10, 100) == pytest.approx(9)
+    assert periods._keeps_step(2 / 52.01, 52, 300)
+    assert not periods._keeps_step(1 / 52.17, 52, 300)  # The year is nearer.
+    assert periods._keeps_step(1 / 52.17, 26, 300) is False
+    assert not periods._keeps_step(1 / 12.1, 12, 600)
+
+
+def wave(period, size, n=1500):
+    return size * np.sin(2 * np.pi * np.arange(n) / period)
+
+
+@pytest.mark.parametrize(
+    ("x", "lag", "expected"),
+    [
+        (np.resize(3 * noise(5, 1), 1500) + np.resize(noise(20, 2), 1500), 5, (5, 20)),
+        (np.resize(3 * noise(7, 1), 1500), 7, (7,)),
+        (np.resize(3 * noise(7, 1), 1500) + wave(30.44, 3), 7, (7, 30.44)),
+        (wave(52.1775, 5), 52, (52.1775,)),
+        (wave(52.1775, 5), 0, (52.1775,)),
+        pytest.param(
+            wave(83.37, 5),
+            0,
+            (83.37,),
+            marks=pytest.mark.xfail(strict=True, reason="Its leakage passes for harmonics of 333."),
+        ),
+        (wave(90, 1) + wave(45, 5) + wave(30, 1), 0, (90,)),
+    ],
+)
+def test_lines_correct_or_extend_a_season(x, lag, expected):
+    found = periods._with_lines(x + 0.3 * noise(1500, 0), lag)
+    assert found == pytest.approx(expected, rel=1e-3 if expected[-1] in (30.44, 83.37) else 0)
+
+
+@pytest.mark.parametrize(("lag", "is_found"), [(24, True), (23, False)])
+def test_a_week_of_days_needs_less_evidence_than_another_multiple(lag, is_found):
+    n = 7 * lag * 8
+    changes = (
+        np.resize(3 * noise(lag, 1), n) + np.eye(1, n, 500)[0] * np.sqrt(n) + wave(7 * lag, 0.28, n)
+    )
+    assert periods._with_lines(changes.cumsum(), lag) == (lag, 7 * lag)[: 1 + is_found]
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_rows_recur_if_their_pattern_comes_again(unit):
+    times = np.arange(20, 34)
+    assert _recurs(unit * wave(7, 1, 70)[None], times)
+    assert not _recurs(unit * noise((1, 70), 0), times)
+    assert not _recurs(unit * np.array([wave(7, 1, 70), np.arange(70) / 1000]), times)
+
+
+@pytest.mark.parametrize(
+    ("regressor", "message"),
+    [
+        ("cost", r"one of \['price', 'sales', 'promotion'\], or a position below 3"),
+        (3, "below 3"),
+        (-4, "below 3"),
+        (True, "not a column"),
+    ],
+)
+def test_an_unknown_regressor_is_named_with_the_choices(regressor, message):
+    with pytest.raises(ValueError, match=message):
+        Forecaster(regressors=[regressor]).fit(shop(40))
+
+
+def test_a_future_is_matched_by_name_in_any_table():
+    X = shop(110)
+    model = Forecaster(regressors=[-3, "promotion"]).fit(X[:100])
+    future = X[100:][["promotion", "price"]]
+    expected = model.forecast(10, future=future.to_numpy()[:, ::-1])
+    assert_allclose(
+        model.forecast(10, future=pytest.importorskip("polars").DataFrame(future.to_dict("list"))),
+        expected,
+    )
+    with pytest.raises(ValueError, match="Rename them"):
+        model.forecast(10, future=future.rename(columns={"price": "cost"}))
+
+
+def test_a_backtest_that_is_too_long_names_the_best_series_worst_column():
+    def table(name, n, lost):
+        y = np.r_[np.full(lost, np.nan), noise(n - lost, 0)]
+        return pd.DataFrame({"unique_id": name, "ds": np.arange(n), "x": noise(n, 1), "y": y})
+
+    with pytest.raises(ValueError, match=r"\('b', 'y'\) has 1 there"):
+        backtest(
+            Forecaster(), pd.concat([table("a", 8, 0), table("b", 16, 5)]), steps=10, n_windows=1
+        )
+
+
+def test_events_of_new_rows_get_their_own_dates_and_their_own_series():
+    x = daily(100 + noise(120, 0))
+    x.iloc[105] += 40
+    events = Forecaster().fit(x[:100]).update(x[100:]).events_
+    assert events["start"].tolist() == [x.index[105]]
+    days = holidays("2015-01-01", "2018-12-20")[0]
+    X = pd.DataFrame({"plain": 200 + noise(len(days), 1), "days": days})
+    model = Forecaster().fit(X)
+    marked = [ForecastDisplay.from_estimator(model, steps=10, column=c).events for c in X]
+    assert [own.index.tolist() for own in marked] == [[], [pd.Timestamp("2018-12-25")]]
+
+
+@pytest.mark.parametrize(("steps", "marker"), [(3, "."), (12, "")])
+def test_a_plot_of_unlabelled_rows_counts_from_the_origin(steps, marker):
+    x = 100 + noise(60, 0)
+    x[55] += 40
+    labelled = pd.Series(x, [f"row {chr(65 + k)}" for k in range(60)])
+    for data in (x, labelled):
+        display = ForecastDisplay.from_estimator(Forecaster().fit(data), data, steps=steps)
+        assert display.history.index.tolist() == list(range(1 - 4 * steps, 1))
+        assert display.events.to_dict() == {-4: "outlier"}
+        assert display.line_.get_xdata().tolist() == list(range(1, steps + 1))
+        assert display.line_.get_marker() == marker
