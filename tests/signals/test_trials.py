@@ -12,8 +12,10 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from skcee import CovarianceExtensionFilter as Filter
 from skcee import ForecastDisplay, ResidualDisplay, SpectrumDisplay
 from skcee import VectorCovarianceExtensionFilter as Joint
-from skcee._signals.trials import canonical
+from skcee._signals.gains import luck_of_gains
+from skcee._signals.trials import TrialLikelihood, canonical
 from tests.processes import KNOWN, excess_error, simulate
+from tests.signals.test_likelihood import evaluate
 from tests.vector_processes import KNOWN_VECTORS, as_trials, excess_log_determinant, simulate_vector
 
 both = pytest.mark.parametrize("make", [Filter, Joint])
@@ -113,3 +115,41 @@ def test_the_test_of_whiteness_pairs_no_samples_of_different_records():
     assert Filter(0).fit(X.ravel()).summary()["ljung_box_pvalue"].item() < 1e-50
     shown = ResidualDisplay.from_estimator(Filter(0).fit(X), X, n_lags=2)
     assert np.abs(shown.autocorrelation).max() < 0.05
+
+
+def test_the_luck_of_unequal_gains_is_their_variances_second_moment():
+    gains = np.resize([1.0, 3], 40)
+    records = np.random.default_rng(0).standard_normal((40, 2000, 2))
+    lengths = np.full(40, 2000)
+    assert luck_of_gains(records, lengths) == pytest.approx(1, abs=0.005)
+    for unit in (1e-8, 1e140):
+        found = luck_of_gains(unit * records * gains[:, None, None], lengths)
+        assert found == pytest.approx(np.mean(gains**4) / np.mean(gains**2) ** 2, rel=0.02)
+    assert luck_of_gains(records[:, :16, :1], lengths * 0 + 16) < 1.1
+
+
+@pytest.mark.parametrize("gappy", [0, 5, 30])
+def test_the_slope_over_trials_is_that_of_their_likelihood(gappy):
+    truth, pieces = KNOWN["notch22"], np.resize([40, 25], 30) * (1 + 5 * bool(gappy))
+    records = [simulate(truth, length, seed) for seed, length in enumerate(pieces)]
+    for x in records[:gappy]:
+        x[[5, 11]] = np.nan
+    likelihood = TrialLikelihood(np.concatenate(records), pieces)
+    sigma, a, da = (
+        np.array([1, 0.3, 0.6]),
+        truth.denominator,
+        np.array([[0, 0], [0.5, -0.2], [0.1, 0.3]]),
+    )
+
+    def at(step):
+        return evaluate(likelihood, sigma + np.r_[0, step], a + da @ step)
+
+    expected = [
+        (at(d).deviance - at(-d).deviance)[0] / 2e-5 / likelihood.count for d in 1e-5 * np.eye(2)
+    ]
+    gradient, hessian = at(np.zeros(2)).derivatives(np.zeros(1, int), da[None])
+    assert_allclose(gradient[0], expected, atol=0.03 if gappy else 1e-4)
+    whole = TrialLikelihood(np.nan_to_num(np.concatenate(records)), pieces)
+    assert_allclose(
+        hessian, evaluate(whole, sigma, a).derivatives(np.zeros(1, int), da[None])[1], rtol=0.25
+    )

@@ -29,7 +29,7 @@ def test_a_covariance_keeps_the_rounding_that_parts_its_halves():
 @pytest.mark.parametrize(
     ("stack", "name", "value", "message"),
     [
-        ("members", "series", 2, "order of their series"),
+        ("members", "series", 9, "order of their series"),
         ("members", "a", 3, "a has a root on or outside"),
         ("members", "sigma", -1, "sigma has a root on or outside"),
         ("members", "noise_variance", 0, "noise_variance"),
@@ -46,15 +46,17 @@ def test_a_covariance_keeps_the_rounding_that_parts_its_halves():
         ("series", "periods", 1, "below 2"),
         ("series", "now", -1, "no valid time"),
         ("series", "gap", 2.0**50, "no valid time"),
+        ("series", "lead", 10**7, "no valid time"),
+        ("series", "share", -1, "share or rate"),
         ("series", "share", 2, "share or rate"),
-        ("series", "share", 0.5, "share or rate"),
     ],
 )
-def test_one_wrong_entry_is_named(stack, name, value, message, tmp_path):
+@pytest.mark.parametrize("row", [0, -1])
+def test_one_wrong_entry_is_named(stack, name, value, message, row, tmp_path):
     state = json.loads(FIXTURE.read_text())
     packed = state["fitted"][stack][name]
     values = unpack(packed, packed["shape"], name, any_value=True)
-    values[(0, 1)[: values.ndim] if name != "periods" else (0, 0)] = value
+    values[(row, 1)[: values.ndim] if name != "periods" else (row, 0)] = value
     state["fitted"][stack][name] = pack(values)
     (tmp_path / "model.json").write_text(json.dumps(state))
     with pytest.raises(ValueError, match=f"damaged.*{message}"):

@@ -1,0 +1,111 @@
+"""Small steps of reading a spectrum and of checking matrices, against closed forms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+from scipy.signal import lfilter
+
+from skcee import ShapingFilter, VectorShapingFilter, solve_cee, solve_matrix_cee
+from skcee._bank.factored import FactoredSpectrum, Roots
+from skcee._forecaster.members.model import _lags
+from skcee._realization.cancellation import cancel_common_roots
+from skcee._realization.moments import positive_real_numerator, state_covariance
+from skcee._realization.polynomials import padded
+from skcee._realization.spectrum import Peaks, _half_height, band_angles
+from tests.processes import pair
+
+
+def test_peaks_within_a_bin_are_joined_and_others_left():
+    peaks = Peaks(np.array([2, 1.0, 1.05]), np.array([0.1, 0.02, 0.04]), np.array([3.5, 3, 1]))
+    assert_allclose(peaks.resolved_by(100), [[1.0125, 2], [0.08, 0.1], [4, 3.5]])
+    assert_allclose(peaks.resolved_by(130), peaks)
+
+
+def test_half_height_is_interpolated_on_either_side_or_ends_at_the_valley():
+    angles, values = np.arange(7.0), np.array([1, 3, 8, 7, 6, 5, 2.0])
+    found = [_half_height(angles, values, 2, valley) for valley in (0, 6, 5, 1)]
+    assert found == pytest.approx([1.2, 5 + 1 / 3, 5, 1.2])
+
+
+@pytest.mark.parametrize("radius", [0.6, 0.9, 0.999])
+def test_a_resonance_has_its_summit_and_half_power_points(radius):
+    a = np.poly(pair(radius, 1.3)).real
+    top = np.arccos((1 + radius**2) / (2 * radius) * np.cos(1.3))
+
+    def over_half(angle):
+        return (
+            np.abs(np.polyval(a, np.exp(1j * top)) / np.polyval(a, np.exp(1j * angle))) ** 2 - 0.5
+        )
+
+    width = optimize.brentq(over_half, top, np.pi) - optimize.brentq(over_half, 0, top)
+    peak = ShapingFilter([1, 0, 0], a, 1).spectral_peaks(fs=2 * np.pi).iloc[0]
+    assert peak["frequency"] == pytest.approx(top, abs=1e-6)
+    assert peak["bandwidth"] == pytest.approx(width, rel=0.02)
+
+
+@pytest.mark.parametrize("end", ["1", None, np.nan, np.inf, 1j])
+def test_a_band_needs_finite_ends(end):
+    with pytest.raises(ValueError, match="two finite frequencies"):
+        band_angles(0, end, 1.0)
+    assert band_angles(25, 50 * (1 + 1e-14), 100) == (np.pi / 2, np.pi)
+
+
+def lags_by_sums(sigma, a, n):
+    psi = lfilter(sigma, a, np.eye(1, 9000)[0])
+    return np.array([psi[k:] @ psi[: len(psi) - k] for k in range(n + 1)])
+
+
+@pytest.mark.parametrize("n", [5, 120])
+@pytest.mark.parametrize("last_pole", [1, -1])
+def test_a_long_filters_lags_and_state(n, last_pole):
+    sigma, a = np.zeros((2, 2, n + 1))
+    sigma[:, [0, 1, n]], a[:, 0], a[0, 1:3], a[1, last_pole] = (1, 0.3, -0.5), 1, (-0.9, 0.4), 0.5
+    lags = np.array([lags_by_sums(*own, n) for own in zip(sigma, a)])
+    assert_allclose(_lags(sigma, a), lags, atol=1e-9)
+    P = state_covariance(sigma, a, positive_real_numerator(a, lags))[0]
+    F, gain = np.eye(n, k=1) - np.outer(a[0, 1:], np.eye(n)[0]), (sigma - a)[0, 1:]
+    assert_allclose(P, F @ P @ F.T + np.outer(gain, gain), atol=1e-9)
+
+
+@pytest.mark.parametrize("common", [[0.5], [0.5, 0.5], [*pair(0.9, 1), -0.3]])
+def test_common_roots_cancel(common):
+    own = np.array([[1, 0.4, 0.1], [1, -1, 0.6]])
+    sigma, a = (np.convolve(p, np.poly(common).real) for p in own)
+    assert_allclose(cancel_common_roots(sigma, a, 1e-8), own, atol=1e-8)
+    assert_allclose(cancel_common_roots(*own, 1e-8), own, rtol=0)
+
+
+def test_the_limits_on_sizes_count_the_lags_past_zero():
+    with pytest.raises(ValueError, match="number of lags is 4001,"):
+        solve_cee(padded(np.ones(1), 4002))
+    with pytest.raises(ValueError, match="order 1025 with 2 channels"):
+        solve_matrix_cee(np.zeros((1026, 2, 2)))
+
+
+@pytest.mark.parametrize(
+    ("numerator", "noise", "message"),
+    [
+        ([np.eye(2)], np.ones(2), r"shape \(m, m\)"),
+        (np.eye(2), np.eye(2), r"shape \(n \+ 1, m, m\)"),
+        (np.ones((1, 2, 3)), np.eye(2), r"shape \(n \+ 1, m, m\)"),
+        ([np.eye(2)], [[1e-12, 1e-13], [0, 1e-12]], "not symmetric"),
+        ([np.eye(2)], [[1, 0], [0, 0]], "channel 1 has no variance"),
+        ([np.eye(2)], [[1, 2], [2, 4]], "channel 1 has no variance"),
+        ([[[1, 0.1], [0, 1]]], np.eye(2), "start with the identity"),
+    ],
+)
+def test_one_wrong_entry_of_a_matrix_is_named(numerator, noise, message):
+    with pytest.raises(ValueError, match=message):
+        VectorShapingFilter(numerator, [np.eye(2)], noise)
+
+
+@pytest.mark.parametrize("gap", [1e-3, 3e-12, 1e-14])
+def test_a_line_of_any_width_keeps_its_area(gap):
+    poles = Roots(np.array([1.0, -1]), np.full(2, gap))
+    assert_allclose(poles.values, (1 - gap) * np.exp([1j, -1j]))
+    spectrum = FactoredSpectrum(Roots(np.zeros(2), np.ones(2)), poles, 2.0)
+    # The variance of an AR(2), with 1 − r² written so that it keeps its digits.
+    r2 = (1 - gap) ** 2
+    variance = 2 * (1 + r2) / (gap * (2 - gap) * ((1 + r2) ** 2 - 4 * r2 * np.cos(1) ** 2))
+    assert spectrum.reading.power(0, np.pi) == pytest.approx(variance, rel=2e-3)
