@@ -24,7 +24,7 @@ CONTENTS = {
     "Guide": "everyday_use spectra choosing_zeros forecasting many_series channels modes "
     "saved_models",
     "Theory": "model interpolation degrees mathematics",
-    "Reference": "api benchmarks changelog architecture",
+    "Reference": "api benchmarks changelog architecture file_format",
 }
 _NAMES = re.compile(rf"(?<![`\[])`({'|'.join(skcee.__all__)})`")
 
