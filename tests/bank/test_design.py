@@ -5,7 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import periodogram
 
+from skcee._bank.cascade import Bank
 from skcee._bank.design import _Periodogram, design_bank
+from skcee._bank.factored import Roots
+from skcee._bank.interpolant import _Record, fit_bank
 from tests.forecaster.data import noise
 
 N = 1000
@@ -72,3 +75,26 @@ def test_a_wide_range_of_power_keeps_the_poles_further_from_the_circle():
     ]
     assert nearest[0] == pytest.approx(-np.expm1(-7 / N))
     assert nearest[1] == pytest.approx(-np.expm1(-np.sqrt(2.2e-16 * 1e13 / (1e-3 * N))), rel=0.02)
+
+
+def test_the_banks_sums_and_first_state_are_those_of_a_run_from_it():
+    bank, y = Bank(Roots(np.array([0, 1.0, -1]), np.array([1, 0.02, 0.02]))), noise(40, 0)
+    record, first, root = _Record(bank, bank.run(y)), noise((2, 3), 1), noise((3, 3), 2)
+    powers = np.array([np.linalg.matrix_power(bank.A, t) for t in range(40)])
+
+    def states(values, start):
+        return np.array(
+            [powers[t] @ start + values[:t][::-1] @ (powers[:t] @ bank.B) for t in range(40)]
+        )
+
+    rows = np.vstack([np.c_[states(own, start), own] for own, start in zip((y, y[::-1]), first)])
+    expected = rows.T @ rows / 80
+    expected[:3, :3] += np.mean(powers @ root @ root.T @ powers.swapaxes(1, 2), axis=0)
+    assert_allclose(record.covariance(first, root @ root.T), expected, atol=1e-10)
+
+
+def test_a_floor_adds_its_variance_to_white_noise():
+    poles = Roots(np.array([0, 1.0, -1]), np.array([1, 0.2, 0.2]))
+    found = fit_bank(noise(20_000, 0), poles, 0.5)
+    assert found.noise_floor == 0.5
+    assert_allclose(found.spectrum.density(np.linspace(0, 3, 7)), 1.5, rtol=0.06)

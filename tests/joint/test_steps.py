@@ -4,16 +4,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
+from scipy.linalg import solve_discrete_are
 from scipy.signal import lfilter
 
 from skcee import VectorCovarianceExtensionFilter as Joint
-from skcee._joint import direction, link_regression, recursions, refinement, shared_zeros
+from skcee import VectorShapingFilter
+from skcee._joint import direction, link_regression, links, recursions, refinement, shared_zeros
 from skcee._joint.lattice import fit_lattice
 from skcee._joint.leftover import missed
+from skcee._joint.predictor import Dynamics, VectorPredictor
 from skcee._joint.proposals import MATRIX, SHARED, Structure, VectorRegression
 from skcee._joint.record import VectorRecord, fullest_order
 from skcee._realization.matrix.polynomials import shared
 from tests.forecaster.data import noise
+from tests.joint.oracles import block_toeplitz
 
 SIGMA = np.array([1, 0.5, 0.6])
 
@@ -238,3 +242,80 @@ def test_collinear_channels_are_named_whatever_their_means(weights, message):
     X = noise((200, 6), 0)
     with pytest.raises(ValueError, match=f"Column 6 .*{message}"):
         Joint(1).fit(np.c_[X, X @ weights] + 50 * noise(7, 1))
+
+
+def test_links_are_added_as_by_stepwise_regression():
+    X = noise((500, 6), 0) @ (np.eye(6) + 0.3 * noise((6, 6), 1))
+    X[:, 5] = X[:, 1]  # A copy adds nothing.
+    y, least = X @ [0, 2, 0, -1, 0.4, 0] + noise(500, 2), np.array([0.02] * 5 + [0.03])
+
+    def left_by(columns):
+        return np.mean((y - X[:, columns] @ np.linalg.lstsq(X[:, columns], y, rcond=None)[0]) ** 2)
+
+    chosen = []
+    while True:
+        leads = [np.log(left_by(chosen) / left_by([*chosen, k])) - least[k] for k in range(6)]
+        if max(leads) <= 0:
+            break
+        chosen.append(np.argmax(leads))
+    for unit in (1e-6, 1e6):
+        rows, weights, left = links._forward(unit * np.c_[X, y].T @ np.c_[X, y] / 500, least, 6)
+        assert rows.tolist() == chosen
+        assert_allclose(weights, np.linalg.lstsq(X[:, chosen], y, rcond=None)[0])
+        assert left / unit == pytest.approx(left_by(chosen))
+
+
+@pytest.mark.parametrize(
+    ("weight", "share"), [(0.4, 1), (0.505, 0.98), (0.54, 0.9), (0.7, 0.5), (2, 0)]
+)
+def test_a_loop_of_links_is_drawn_in_until_it_is_stable(weight, share):
+    rows = [
+        links.Row(
+            np.ones(1), np.array([1, -0.5]), np.array([[0, 1 - i, 1]]), np.array([weight]), 0, 0, 2
+        )
+        for i in range(2)
+    ]
+    model = links.Linked(rows, np.eye(2)).model(5)
+    assert_allclose(-model.A[1], [[0.5, share * weight], [share * weight, 0.5]])
+    assert links.Linked(rows, np.eye(2)).model(0) is None
+
+
+def test_a_high_order_with_few_zeros_predicts_as_the_dense_gaussian_does():
+    A, S = np.zeros((2, 53, 2, 2))
+    A[0], A[1], A[52] = np.eye(2), [[-0.4, 0.2], [0, 0.3]], [[0.3, 0], [0.1, -0.2]]
+    S[0], S[1], S[2] = np.eye(2), [[-0.9, 0], [0.2, 0.8]], [[0, 0.02], [0, 0]]
+    model = VectorShapingFilter(S, A, [[1, 0.3], [0.3, 2]])
+    root = np.linalg.cholesky(block_toeplitz(model.covariances(202), 203))
+    white = noise(406, 0) * (np.arange(406) < 400)
+    y = (root @ white).reshape(-1, 2)
+    dynamics = Dynamics(model._model, model.covariances(52))
+    found = VectorPredictor(dynamics, np.zeros(2), dynamics.start()).run(y[:200].T, "mean", "white")
+    assert_allclose(found.white.T.ravel(), white[:400], atol=1e-8)
+    times = np.arange(406) // 2
+    assert_allclose(
+        found.mean.T.ravel(), (root * (times[:, None] > times) @ white)[:400], atol=1e-8
+    )
+    assert_allclose(found.after.forecast(3, False)[0].T, y[200:], atol=1e-8)
+
+
+def test_partial_directed_coherence_is_baccala_and_sameshimas():
+    model = Joint(2, ()).fit(mixed())
+    frequencies, found = model.directed_spectrum(kind="pdc", fs=10, n_points=6)
+    assert_allclose(frequencies, np.arange(6))
+    sizes = np.sqrt(model.noise_covariance_.diagonal())
+    for k, frequency in enumerate(frequencies):
+        A = sum(p * np.exp(-0.2j * np.pi * frequency * j) for j, p in enumerate(model.denominator_))
+        A = np.abs(A) / sizes[:, None]
+        assert_allclose(found[:, :, k], (A / np.linalg.norm(A, axis=0)).T * (1 - np.eye(2)))
+    with pytest.raises(ValueError, match="kind must be"):
+        model.directed_spectrum(kind="dtf")
+
+
+def test_doubling_solves_the_riccati_equation():
+    A, C, b = (
+        np.array([[0.99, 0, 0], [0.3, 0.5, 0], [0, 0, 0.1]]),
+        noise((1, 3), 0) / 10,
+        np.eye(3)[0],
+    )
+    expected = solve_discrete_are(A.T, C.T, np.outer(b, b), np.eye(1))
+    assert_allclose(direction._riccati(A, C.T @ C, np.outer(b, b)), expected, atol=1e-9)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skcee import CovarianceExtensionFilter as Filter
 from skcee import CovarianceExtensionForecaster as Forecaster
 from skcee._labels.calendar import calendar_periods
+from skcee._labels.countings import Dates
 from skcee._labels.guesses import months_of
 from skcee._labels.rows import check_levels, parts_as_times
 from skcee._labels.timeline import read_timeline
@@ -207,3 +208,61 @@ def test_a_wide_table_looks_transposed_only_if_neighbouring_columns_are_alike(un
     Filter(1, ()).fit(X)
     with pytest.warns(UserWarning, match="pass its transpose"):
         Filter(1, ()).fit(X + unit * noise((30, 300), 2).cumsum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("freq", "start"),
+    [
+        ("bh", "2021-03-01 09:00"),
+        ("SMS", "2021"),
+        ("SME", "2021"),
+        ("WOM-4FRI", "2021"),
+        ("BME", "2021"),
+        ("BMS", "2021"),
+        ("B", "1969-12-01"),
+        ("ME", "2021"),
+    ],
+)
+def test_one_counting_numbers_each_calendar_in_order_and_refuses_other_times(freq, start):
+    dates = pd.date_range(start, periods=40, freq=freq)
+    shifts = pd.to_timedelta(["30min", "8h", "-8h", "2D"] if freq == "bh" else ["1D", "-1D", "7D"])
+    times = dates.append([dates + shift for shift in shifts]).unique()
+    is_own = times.isin(pd.date_range(times.min().floor("h"), times.max(), freq=freq))
+    found = [
+        ((own.keys == own.keys[0]) == is_own).all() and (np.diff(own.numbers[:40]) == 1).all()
+        for own in Dates(times).calendars()
+    ]
+    assert any(found)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("weekmask", ["1111110", "0111110", "1010100"])
+def test_a_working_week_is_found_beside_a_stray_day_and_other_series(weekmask):
+    dates = pd.date_range("2021-03-01", periods=90, freq=pd.offsets.CDay(weekmask=weekmask))
+    stray = dates[:80].append(pd.DatetimeIndex(["2021-03-21"]))
+    others = pd.date_range("2021-03-01", periods=80, freq=pd.offsets.CDay(weekmask="0011011"))
+    table = pd.concat(
+        pd.DataFrame({"unique_id": name, "ds": own, "y": 100 + noise(len(own), 0)})
+        for name, own in (("a", stray), ("b", others))
+    )
+    assert (
+        Forecaster(1).fit(table).forecast(10).query("unique_id == 'a'")["ds"].tolist()
+        == dates[80:].tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    "labels", [np.round(20 + K / 3, 3), np.rint(1000 + K * 1000 / 300).astype(int)]
+)
+def test_a_later_record_keeps_the_rounding_of_the_rule(labels):
+    model = Filter(1, ()).fit(pd.Series(noise(100, 0), labels[:100]))
+    for stop in (110, 111, 112):
+        found = model.forecast(20, pd.Series([1.0], labels[stop - 1 : stop])).index
+        assert_array_equal(found, labels[stop : stop + 20])
+
+
+def test_records_with_samples_second_warn_whatever_their_means():
+    X = noise((8, 60, 30), 0).cumsum(axis=1) + 100 * noise(30, 1)
+    with pytest.warns(UserWarning, match=r"X.transpose\(0, 2, 1\)"):
+        Filter(1, ()).fit(X)
+    assert len(Filter(1, ()).fit(noise((8, 60, 30), 0).cumsum(axis=2) + 100).filters_) == 60

@@ -3,16 +3,26 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import integrate, optimize
 from scipy.signal import lfilter
 
-from skcee import ShapingFilter, VectorShapingFilter, solve_cee, solve_matrix_cee
+from skcee import (
+    ShapingFilter,
+    VectorShapingFilter,
+    hankel_realization,
+    nevanlinna_pick,
+    solve_cee,
+    solve_matrix_cee,
+    zero_grid,
+)
 from skcee._bank.factored import FactoredSpectrum, Roots
 from skcee._forecaster.members.model import _lags
 from skcee._realization.cancellation import cancel_common_roots
-from skcee._realization.moments import positive_real_numerator, state_covariance
+from skcee._realization.moments import positive_real_numerator, stabilized, state_covariance
 from skcee._realization.polynomials import padded
+from skcee._realization.positive_degree import _Mismatch, _pade_start, _witness
 from skcee._realization.spectrum import Peaks, _half_height, band_angles
+from tests.oracles import positive_real_values, true_covariances
 from tests.processes import pair
 
 
@@ -109,3 +119,85 @@ def test_a_line_of_any_width_keeps_its_area(gap):
     r2 = (1 - gap) ** 2
     variance = 2 * (1 + r2) / (gap * (2 - gap) * ((1 + r2) ** 2 - 4 * r2 * np.cos(1) ** 2))
     assert spectrum.reading.power(0, np.pi) == pytest.approx(variance, rel=2e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_lower_degree_matches_the_first_lags_in_any_units(unit):
+    lags = np.array([1, 0.6, 0.1, -0.2, -0.25, 0.3, 0.1])
+    for degree in (1, 2):
+        found = hankel_realization(unit * lags, degree=degree)
+        series = lfilter(found.b, found.a, np.eye(1, 2 * degree + 1)[0])
+        assert_allclose(series, np.r_[1, 2 * lags[1 : 2 * degree + 1]], atol=1e-12)
+    with pytest.raises(ValueError, match="No function of degree 1 matches the lags up to 2"):
+        hankel_realization(unit * np.array([1, 0, 0.3, 0.1, 0.2]), degree=1)
+
+
+def test_the_search_for_a_witness_has_the_slopes_of_its_own_errors():
+    lags = ShapingFilter([1, 0.5, 0.3, 0.1], [1, -0.6, 0.4, 0.2], 1).covariances(6)
+    mismatch, at = _Mismatch(lags / lags[0], 2), np.array([0.7, -0.4])
+    expected = [
+        (mismatch.values(at + d) - mismatch.values(at - d)) / 2e-5 for d in 1e-5 * np.eye(2)
+    ]
+    mismatch.values(0 * at)
+    assert_allclose(mismatch.jacobian(at), np.transpose(expected), atol=1e-6)
+
+
+@pytest.mark.parametrize("start", [[0, 0], [0.5, -0.5]])
+def test_a_witness_is_reached_from_a_wrong_start_and_pade_starts_at_it(start):
+    truth = ShapingFilter([1, 0.5, 0.3], [1, -0.6, 0.4], 3)
+    lags = truth.covariances(6)
+    assert_allclose(
+        _witness(lags, np.array(start, float), 1e-8).numerator, truth.numerator, atol=1e-6
+    )
+    assert_allclose(_pade_start(lags / lags[0], 2), [0.5 / 1.3, 0.3])
+
+
+def test_a_grid_of_zeros_is_real_at_the_ends_and_refuses_what_lies_past_them():
+    assert zero_grid([0, 0.1 * 3], [0.5], fs=0.6) == [(0.5,), (-0.5,)]
+    for frequency in (-0.1, 0.6):
+        with pytest.raises(ValueError, match=f"frequency {frequency} is outside"):
+            zero_grid([0.2, frequency], [0.5])
+    for radius in (-0.1, 1):
+        with pytest.raises(ValueError, match=f"radius {radius} is not valid"):
+            zero_grid([0.2], [0.5, radius])
+
+
+@pytest.mark.parametrize("gap", [1e-13, 1e-15])
+def test_a_line_narrower_than_rounding_keeps_the_variance_in_its_own_band(gap):
+    model = ShapingFilter([1, 0, 0], np.poly(pair(1 - gap, 1)).real, 1)
+    assert model.band_power(0.15, 0.17) == pytest.approx(true_covariances(model)[0], rel=1e-6)
+    plain = integrate.quad(lambda w: abs(np.polyval(model.denominator, np.exp(1j * w))) ** -2, 2, 3)
+    assert model.band_power(2, 3, fs=2 * np.pi) == pytest.approx(plain[0] / np.pi)
+
+
+def test_poles_are_drawn_in_only_just_enough():
+    for radius in (1, 1.001):
+        found = np.abs(np.roots(stabilized(np.poly(pair(radius, 1)).real))).max()
+        assert 1 - 4 * (radius - 1) - 1e-13 < found < 1
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_two_values_are_refused_just_where_picks_matrix_turns_singular(unit):
+    # By Schwarz's lemma, f(2) / f(∞) lies between 1/3 and 3.
+    for ratio in (0.34, 2.99):
+        found = nevanlinna_pick([np.inf, 2], unit * np.array([1, ratio])).filter
+        assert_allclose(positive_real_values(found, [np.inf, 2]) / unit, [1, ratio], rtol=1e-8)
+    for ratio in (1 / 3, 3, 3.01):
+        with pytest.raises(ValueError, match="Pick matrix is not positive"):
+            nevanlinna_pick([np.inf, 2], unit * np.array([1, ratio]))
+    for points, values in (([np.inf, np.nan], [1, 1]), ([np.inf, 2], [1, np.inf])):
+        with pytest.raises(ValueError, match="must not be NaN and values must be finite"):
+            nevanlinna_pick(points, values)
+
+
+def test_the_first_wrong_entry_is_named_without_a_needless_imaginary_part():
+    for wrong, shown in ((np.inf, "inf"), (2j, r"0\+2j")):
+        with pytest.raises(ValueError, match=rf"entry 1 is {shown}\.$"):
+            solve_cee([1, wrong, 0])
+
+
+def test_joint_filters_are_equal_only_in_every_part_and_their_grid_ends_at_half_fs():
+    one, other = (VectorShapingFilter([np.eye(2)], [np.eye(2)], k * np.eye(2)) for k in (1, 2))
+    assert one == VectorShapingFilter([np.eye(2)], [np.eye(2)], np.eye(2))
+    assert other != one != "a filter"
+    assert_allclose(one.spectral_density(fs=8, n_points=5)[0], np.arange(5))

@@ -261,3 +261,25 @@ def test_long_polynomials_are_evaluated_as_by_horner(size):
         np.exp(1j * np.arange(5000.0)).reshape(2, -1),
     )
     assert_allclose(evaluate(p, points), np.polyval(p[::-1], points), atol=1e-10)
+
+
+def test_bounds_scale_with_fs_and_halve_when_two_sided():
+    model, cycles = Filter().fit(simulate(KNOWN["notch22"], 1000)), np.array([0.1, 0.3])
+    plain = np.array(model.spectral_interval(cycles)[1:])
+    assert_allclose(model.spectral_interval(50 * cycles, fs=50)[1:], plain / 50)
+    assert_allclose(model.spectral_interval(50 * cycles, fs=50, onesided=False)[1:], plain / 100)
+
+
+@pytest.mark.parametrize("kind", ["normal", "laplace"])
+def test_the_whole_power_of_noise_is_as_unsure_as_a_sample_variance(kind):
+    X = getattr(np.random.default_rng(0), kind)(size=(5000, 21))
+    lower, upper = Filter(0).fit(X).band_power_interval(0, 0.5)
+    assert np.median(upper - lower) / 2 == pytest.approx(1.96 * np.std(X**2) / 5000**0.5, rel=0.1)
+
+
+def test_white_noise_with_gaps_is_worth_its_observed_pairs():
+    x = with_gaps(np.random.default_rng(0).standard_normal(20_000), 0.4)
+    (bars,) = Filter(0).fit(x)._error_bars
+    assert bars.n_effective(np.array([np.nanvar(x)]), np.ones(1)) == pytest.approx(
+        0.6**2 * 20_000, rel=0.05
+    )
