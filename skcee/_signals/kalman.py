@@ -126,7 +126,7 @@ def run_observed(
     if colour:
         white = x
         x = divide(_by_band(blas.dtbmv, L, white) + prior, a) * is_past
-    if gaps is not None:  # Their own predictions in their place leave nothing to pull by.
+    if gaps is not None:  # Put each one's prediction in its place, so that it pulls no others.
         errors = _by_band(blas.dtbsv, L, x - prior + multiply(taps, x)) * L[:, :, 0]
         x -= errors * padded(gaps, total)
     known = prior - multiply(taps, x)

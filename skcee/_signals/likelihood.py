@@ -87,6 +87,19 @@ def _in_slices(function: Callable[[slice], tuple], count: int, entries: int) -> 
     return list(parts[0]) if len(parts) == 1 else [np.concatenate(field) for field in zip(*parts)]
 
 
+class _Filtered(NamedTuple):
+    """A pass from rest. ``state`` is the mean of z given the record, and ``system`` I + P R R′."""
+
+    squares: Array
+    log_determinant: Array
+    x_part: Array
+    response: Array
+    errors: Array
+    state: Array
+    system: Array
+    prior: Array
+
+
 class CompleteLikelihood:
     """Exact: filters from rest, then integrates out the unknown initial state z.
 
@@ -103,36 +116,35 @@ class CompleteLikelihood:
     def __call__(self, rows: Array, models: Models) -> Evaluation:
         entries = models.a.shape[1] * self.x.shape[1]
         with np.errstate(all="ignore"):
-            squares, log_determinant, x_part, response, from_rest, state, system, prior = (
-                _in_slices(
-                    lambda part: self._filter(rows[part], models.take(part)), len(rows), entries
-                )
+            found = _Filtered._make(
+                _in_slices(lambda i: self._filter(rows[i], models.take(i)), len(rows), entries)
             )
 
         def derivatives(chosen: Array, da: Array) -> tuple[Array, Array]:
             def differentiate(part: slice) -> tuple[Array, Array]:
                 # The determinant is left out: its slope is O(1) beside the errors' O(√N).
                 i = chosen[part]
-                reach, errors = self._reach(rows[i], response[i], da.shape[1] - 1), from_rest[i]
-                errors[:, : reach.shape[2]] -= (state[i, None] @ reach)[:, 0]
+                reach = self._reach(rows[i], found.response[i], da.shape[1] - 1)
+                errors = found.errors[i]
+                errors[:, : reach.shape[2]] -= (found.state[i, None] @ reach)[:, 0]
                 error_part = divide(errors, models.sigma[i, : models.n_zeros[i].max() + 1])
-                jacobian = error_jacobian(x_part[i], error_part, da[part])
+                jacobian = error_jacobian(found.x_part[i], error_part, da[part])
                 if self.inside is not None:
                     jacobian *= self.inside[rows[i], None]
-                absorbed = reach @ jacobian[:, :, : reach.shape[2]].transpose(0, 2, 1)
-                curvature = jacobian @ jacobian.transpose(0, 2, 1)
-                curvature -= absorbed.transpose(0, 2, 1) @ solve_each(
-                    system[i], prior[i] @ absorbed
+                pulls = reach @ jacobian[:, :, : reach.shape[2]].transpose(0, 2, 1)
+                moves = solve_each(found.system[i], found.prior[i] @ pulls)  # Of the state.
+                curvature = (
+                    jacobian @ jacobian.transpose(0, 2, 1) - pulls.transpose(0, 2, 1) @ moves
                 )
-                weight = 2 / squares[i, None]
+                weight = 2 / found.squares[i, None]
                 return weight * apply(jacobian, errors), weight[:, None] * curvature
 
             gradient, hessian = _in_slices(differentiate, len(chosen), entries)
             return gradient, hessian
 
-        return Evaluation(*profiled(self.lengths[rows], squares, log_determinant), derivatives)
+        return Evaluation(*profiled(self.lengths[rows], *found[:2]), derivatives)
 
-    def _filter(self, rows: Array, models: Models) -> tuple[Array, ...]:
+    def _filter(self, rows: Array, models: Models) -> _Filtered:
         n = models.a.shape[1] - 1
         inputs = np.empty((2, len(rows), self.x.shape[1]))
         inputs[0], inputs[1], inputs[1, :, 0] = self.x[rows], _TRICKLE, 1
@@ -144,16 +156,17 @@ class CompleteLikelihood:
         squares = np.einsum("ct,ct->c", errors, errors)
         if not n:
             none = np.zeros((len(rows), 0, 0))
-            return squares, 0 * squares, x_part, response, errors, errors[:, :0], none, none
+            return _Filtered(
+                squares, 0 * squares, x_part, response, errors, errors[:, :0], none, none
+            )
 
-        (gram, pull), prior = (
-            self._products(rows, response, errors, n),
-            state_covariance(*models[:3]),
-        )
+        gram, pull = self._products(rows, response, errors, n)
+        prior = state_covariance(*models[:3])
         system = prior @ gram + np.eye(n)
         state = solve_each(system, prior @ pull[:, :, None])[:, :, 0]
         squares -= (pull * state).sum(axis=1)
-        return squares, np.linalg.slogdet(system)[1], x_part, response, errors, state, system, prior
+        log_determinant = np.linalg.slogdet(system)[1]
+        return _Filtered(squares, log_determinant, x_part, response, errors, state, system, prior)
 
     def _products(self, rows: Array, response: Array, errors: Array, n: int) -> tuple[Array, Array]:
         """Return R R′ and R times the errors."""
@@ -164,9 +177,8 @@ class CompleteLikelihood:
         sums, edges, _ = LagProducts.of(response, n - 1, self.lengths[rows])
         whole = windows(np.concatenate([sums[:, :0:-1], sums], axis=1), n)[:, ::-1]
         past = convolution_matrix(padded(edges[:, 1], n, 1), n, n).copy()
-        pull = [
-            np.correlate(*pair) for pair in zip(padded(errors, errors.shape[1] + n - 1), response)
-        ]
+        longer = padded(errors, errors.shape[1] + n - 1)
+        pull = [np.correlate(*pair) for pair in zip(longer, response)]
         return whole - past @ past.transpose(0, 2, 1), np.array(pull)
 
     def _reach(self, rows: Array, response: Array, n: int) -> Array:

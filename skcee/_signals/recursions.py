@@ -9,7 +9,7 @@ from skcee._realization.polynomials import convolution_matrix, padded
 
 # A banded solve costs a little more a sample than lfilter, but one call serves the whole stack.
 _LONGEST_BANDED, _WIDEST_BANDED = 700, 64
-_LONGEST_NARROW, _NARROW = 2500, 6
+_LONGEST_NARROW, _NARROW = 2500, 6  # A narrow band is quicker still, when solved by rows.
 _IS_READ = np.tri(_NARROW)[:, ::-1]
 _FEW_TAPS, _SHORT = 4, 200  # Up to here, a pass for each tap beats a call for each record.
 _MOST_UNROLLED = 11  # With more taps, numpy.correlate takes four times as long.

@@ -12,6 +12,7 @@ from skcee._signals import kalman
 from skcee._signals.kalman import Prediction, State
 from skcee._signals.recursions import ragged
 from skcee._signals.stepping import run_steps
+from skcee._stacks import groups_of
 
 # Ω holds |σ|², which squares the conditioning. Past this gain it would keep under 10 digits.
 _DELICATE_GAIN = 1e5
@@ -90,9 +91,9 @@ class Filters:
         return Prediction(mean, variance, state)
 
     def run_roughly(self, x: Array, state: State, lengths: Array) -> Prediction:
-        """Do the same for (K, B, T) in one band, gaps and all, where that keeps about 7 digits.
+        """Do the same for (K, B, T) in one band, gaps and all, where that keeps six digits.
 
-        A diffuse start leaves no more.
+        A diffuse start leaves few more.
         """
         width, is_nan = x.shape[-1], np.isnan(x[0])
         gaps = is_nan & (np.arange(width) < lengths[:, None])
@@ -111,22 +112,24 @@ class Filters:
         if has_gaps:
             is_vague = gaps & (found.variance > _MOST_IN_A_GAP)
             stops = np.maximum(stops, (is_vague * np.arange(1, width + 1)).max(axis=1))
-        head = 2 * self.order
-        is_early = (stops <= head) & (lengths > head)
-        for is_own, stop in ((is_early, head), (~is_early, width)) if stops.any() else ():
-            if (rows := np.flatnonzero(is_own & (stops > 0))).size:
-                some = Filters(self.sigma[rows], self.a[rows])
-                mean, variance, after = some.run(
-                    x[:, rows, :stop], state.take(rows), lengths=np.minimum(lengths[rows], stop)
-                )
-                found.mean[:, rows, :stop], found.variance[rows, :stop] = mean, variance
-                if stop < width:
-                    mean, variance, after = some.run_roughly(
-                        x[:, rows, stop:], after, lengths[rows] - stop
-                    )
-                    found.mean[:, rows, stop:], found.variance[rows, stop:] = mean, variance
-                found.state.put(rows, after)
+        if stops.any():
+            head = 2 * self.order
+            is_early = (stops <= head) & (lengths > head)  # As for a gap in the start-up.
+            for stop, rows in groups_of(np.where(is_early, head, width) * (stops > 0)):
+                if stop:
+                    some = Filters(self.sigma[rows], self.a[rows])
+                    again = some._exactly_up_to(stop, x[:, rows], state.take(rows), lengths[rows])
+                    found.mean[:, rows], found.variance[rows] = again.mean, again.variance
+                    found.state.put(rows, again.state)
         return found
+
+    def _exactly_up_to(self, stop: int, x: Array, state: State, lengths: Array) -> Prediction:
+        head = self.run(x[..., :stop], state, lengths=np.minimum(lengths, stop))
+        if stop == x.shape[-1]:
+            return head
+        rest = self.run_roughly(x[..., stop:], head.state, lengths - stop)
+        mean = np.concatenate([head.mean, rest.mean], axis=-1)
+        return Prediction(mean, np.hstack([head.variance, rest.variance]), rest.state)
 
     def _plan(self, gaps: Array) -> list[tuple[int, int, int]]:
         """List one record's stretches, as kind, start and stop."""

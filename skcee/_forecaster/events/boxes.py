@@ -53,7 +53,7 @@ class _Pilots:
     """
 
     def __init__(self, changes: Array, steps: Array) -> None:
-        self.is_edge = is_edge = steps > 0
+        is_edge = steps > 0
         self.n_edges = is_edge.sum(axis=1)
         diagonal = np.where(is_edge, _WANDER * np.minimum(steps, _MOST_STEPS) + _NOISE, 1.0)
         beside = -_MEMORIES * (is_edge & _next(is_edge))

@@ -27,7 +27,7 @@ from skcee._stacks import assemble, groups_of, take
 
 _FEWEST_FOR_ZERO, _FEWEST_FOR_POLES = 4, 10  # With fewer samples, the charge rules them out.
 FEWEST_FOR_SEARCH = 200  # From here on, the filter's own search has enough to choose from.
-_FEW_MEMBERS = 16
+_FEW_MEMBERS = 16  # Up to here, a second call of the solver costs more than solving everything.
 _BARE = -1  # In place of an order: one zero, and no pole.
 # Orders with one σ₁ each. The pole that goes with a zero near 1 makes a damped trend.
 _SMALL_ORDERS = np.array([1, 2, 3, 1, 1, 1, 2])
@@ -100,7 +100,7 @@ def _families(recipes: Recipes) -> tuple[Array, Array]:
     their leader's order and zeros, and each solves the CEE on its own lags. A smoother is alone.
     """
     keys = 8 * recipes.series + 2 * recipes.differences + (recipes.lag > 0)
-    keys[recipes.is_smoothing] = ~recipes.is_smoothing.nonzero()[0]
+    keys[recipes.is_smoothing] = -1 - recipes.is_smoothing.nonzero()[0]
     ranked = np.lexsort((recipes.is_log, ~recipes.has_drift, keys))
     firsts = keys[ranked].searchsorted(keys)
     is_first = np.bincount(firsts, minlength=len(keys)) > 0
@@ -156,7 +156,8 @@ def _small_models(w: Array, recipes: Recipes, counts: Array) -> Remainders:
     theta, deviances[:, 0] = plain_zero(led)
     sigma, a = np.zeros((2, len(w), _SMALL_SIGMA.shape[1]))
     sigma[:, 0], a[:, 0], a[:, 1] = 1, 1, 0 - recipes.pole
-    sigma[:, 1] = np.minimum(theta[family], ~recipes.is_smoothing)  # Above 0, it would not smooth.
+    # Above 0, a smoother's would not smooth.
+    sigma[:, 1] = np.minimum(theta[family], np.where(recipes.is_smoothing, 0, 1))
     best = np.zeros(len(w), int)
 
     may_have_poles = (counts[:, 0] >= _FEWEST_FOR_POLES) & ~recipes.is_smoothing[leaders]
