@@ -20,7 +20,8 @@ def test_a_shop_closed_at_weekends_keeps_its_week(period, seed):
     x = pd.Series(
         np.tile(week, 26) + 8 * noise(130, seed), pd.bdate_range("2024-01-01", periods=130)
     )
-    forecast = Forecaster(period).fit(x.asfreq("D")).forecast(14)
+    with pytest.warns(UserWarning, match="no value at some place in its season"):
+        forecast = Forecaster(period).fit(x.asfreq("D")).forecast(14)
     assert_allclose(forecast[forecast.index.day_of_week < 5], np.tile(week, 2), atol=15)
     assert forecast.between(100, 500).all()
 
@@ -28,7 +29,8 @@ def test_a_shop_closed_at_weekends_keeps_its_week(period, seed):
 @seeds
 def test_a_month_that_is_always_missing(seed):
     x = months(72, seed)
-    forecast = Forecaster().fit(x.mask(x.index.month == 8)).forecast(12)
+    with pytest.warns(UserWarning, match="no value at some place in its season"):
+        forecast = Forecaster().fit(x.mask(x.index.month == 8)).forecast(12)
     assert_allclose(np.delete(forecast, 7), np.delete(SEASON, 7), rtol=0.1)
 
 
