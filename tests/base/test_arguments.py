@@ -54,3 +54,9 @@ def test_innovations_are_given_once_and_by_the_fits_own_labels_or_by_none():
     assert_allclose(model.inverse_transform(white.set_axis([10, 1], axis=1)), X, atol=1e-12)
     with pytest.raises(ValueError, match="order"):
         model.inverse_transform(white[[20, 10]])
+
+
+@pytest.mark.parametrize("quantiles", [[0.5, 1], [0, 0.5], [0.5, 50], []])
+def test_one_quantile_outside_zero_to_one_is_refused(quantiles):
+    with pytest.raises(ValueError, match="quantiles must lie between 0 and 1"):
+        Filter(1).fit(noise(50, 0)).forecast_quantiles(2, quantiles)

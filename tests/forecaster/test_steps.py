@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from skcee import CovarianceExtensionForecaster as Forecaster
 from skcee import ForecastDisplay, backtest
 from skcee._forecaster import ensemble
+from skcee._forecaster.arrays.block import Block
+from skcee._forecaster.events.search import _seasons_to_take_out
 from skcee._forecaster.seasons import periods
 from skcee._forecaster.seasons.harmonics import Waves, _regress, fit_season
 from skcee._forecaster.seasons.lines import Lines
@@ -203,3 +205,39 @@ def test_a_plot_of_unlabelled_rows_counts_from_the_origin(steps, marker):
         assert display.events.to_dict() == {-4: "outlier"}
         assert display.line_.get_xdata().tolist() == list(range(1, steps + 1))
         assert display.line_.get_marker() == marker
+
+
+def test_only_the_zeros_of_a_pause_are_gaps():
+    x = daily(100 + noise(200, 0))
+    x.iloc[80:110] = 0
+    model, revised = Forecaster().fit(x), x.copy()
+    revised.iloc[90], revised.iloc[150] = 103, 0
+    is_gap = np.isnan(model._fitted.model.ensemble.events.cleaned(as_block(revised)).X[0])
+    assert np.flatnonzero(is_gap).tolist() == [*range(80, 90), *range(91, 110)]
+
+
+def as_block(x):
+    return Block(x.to_numpy()[None], np.zeros((1, 0, len(x))), np.zeros(1, int), np.array([len(x)]))
+
+
+@pytest.mark.parametrize(
+    ("seasons", "length", "lag"),
+    [
+        ((24, 168), 672, 168),
+        ((24, 168), 671, 24),
+        ((7, 365.25), 2000, 7),
+        ((52.18,), 156, 52),
+        ((12,), 35, 0),
+    ],
+)
+def test_the_search_for_shocks_takes_out_the_longest_whole_season_of_four_cycles(
+    seasons, length, lag
+):
+    assert _seasons_to_take_out([seasons], np.array([length])).tolist() == [lag]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_special_days_are_the_same_in_any_units(unit):
+    x = holidays("2015-01-01", "2018-12-20")[0]
+    plain, scaled = (Forecaster(log=False).fit(own).forecast(10) for own in (x, unit * x))
+    assert_allclose(scaled / unit, plain, rtol=1e-5)

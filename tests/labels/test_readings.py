@@ -10,6 +10,7 @@ from skcee import CovarianceExtensionForecaster as Forecaster
 from skcee._labels.calendar import calendar_periods
 from skcee._labels.countings import Dates
 from skcee._labels.guesses import months_of
+from skcee._labels.long import read_long
 from skcee._labels.rows import check_levels, parts_as_times
 from skcee._labels.timeline import read_timeline
 from skcee._labels.written_dates import refuse_dates_as_numbers
@@ -266,3 +267,9 @@ def test_records_with_samples_second_warn_whatever_their_means():
     with pytest.warns(UserWarning, match=r"X.transpose\(0, 2, 1\)"):
         Filter(1, ()).fit(X)
     assert len(Filter(1, ()).fit(noise((8, 60, 30), 0).cumsum(axis=2) + 100).filters_) == 60
+
+
+@pytest.mark.parametrize("names", [["shop", None], [None, "step"]])
+def test_numbered_levels_with_one_name_are_a_long_table_only_if_it_names_the_series(names):
+    X = pd.Series(100 + noise(60, 0), pd.MultiIndex.from_product([[1, 2], range(30)], names=names))
+    assert (read_long(X) is not None) == (names[0] is not None)

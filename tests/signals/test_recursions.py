@@ -129,3 +129,14 @@ def test_a_rough_pass_keeps_six_digits_wherever_the_gaps_lie(gaps, zero):
         assert_allclose(np.r_[variance[i, :length], later.variance[i]], expected[1], rtol=3e-6)
         errors = np.r_[mean[0, i, :length], later.mean[0, i]] - expected[0]
         assert_allclose(errors / np.sqrt(expected[1]), 0, atol=1e-4)
+
+
+@pytest.mark.parametrize("lag", [4, 40])
+def test_zeros_are_delicate_by_their_own_gain_beside_any_others(lag):
+    sigma = np.zeros((4, lag + 2))
+    sigma[:, 0] = 1
+    for row, zero in enumerate((0.5, 0.9, 0.999), 1):
+        sigma[row] = np.convolve([1, -zero], np.r_[1, np.zeros(lag - 1), -zero])
+    gains = [np.sum(lfilter([1], p, np.eye(1, 300_000)[0]) ** 2) * (p @ p) for p in sigma]
+    assert Filters(sigma, sigma)._is_delicate.tolist() == [gain > 1e5 for gain in gains]
+    assert gains[3] > 1e5 > gains[2]
