@@ -8,7 +8,7 @@ import pandas as pd
 from skcee._common import Array
 from skcee._labels.tables import Layout
 from skcee._realization.extension import MATCH_TOLERANCE
-from skcee._realization.filter import ShapingFilter, trusted_filter
+from skcee._realization.filter import ShapingFilter, trusted_filters
 from skcee._realization.polynomials import degrees, padded, root_stack, roots
 from skcee._selection.results import Fits, Panel
 from skcee._signals.recursions import divide, multiply
@@ -18,7 +18,7 @@ from skcee._uncertainty.density import ErrorBars
 
 def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
     """Return the estimator's attributes that cost nothing to compute."""
-    orders, size = fits.order.tolist(), fits.order.max() + 1
+    size = fits.order.max() + 1
     sigma, a = fits.sigma[:, :size], fits.a[:, :size]
     covariances = fits.estimates.variance[:, None] * fits.estimates.correlations[:, :size]
     for order, alike in groups_of(fits.order):  # Past its order, a series' own a(z) continues them.
@@ -31,11 +31,8 @@ def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
     return {
         **{name: row.item() if layout.is_1d else row.copy() for name, row in scalars.items()},
         **{name: (row[0] if layout.is_1d else row).copy() for name, row in rows.items()},
-        "filters_": [
-            trusted_filter(top[: n + 1], bottom[: n + 1], variance)
-            for n, top, bottom, variance in zip(orders, sigma, a, fits.noise_variance.tolist())
-        ],
-        "n_features_in_": len(orders),
+        "filters_": trusted_filters(fits.order, sigma, a, fits.noise_variance),
+        "n_features_in_": len(a),
     }
 
 

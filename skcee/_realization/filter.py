@@ -321,12 +321,14 @@ def _clearance(angles: Array, a: Array) -> float:
 
 
 def _fill(model: ShapingFilter, sigma: ArrayLike, a: ArrayLike, variance: float) -> None:
-    # Arrays over bytes cannot be made writeable again.
     vars(model).update(
-        numerator=np.frombuffer(np.asarray(sigma, float).tobytes()),
-        denominator=np.frombuffer(np.asarray(a, float).tobytes()),
-        noise_variance=float(variance),
+        numerator=_frozen(sigma), denominator=_frozen(a), noise_variance=float(variance)
     )
+
+
+def _frozen(values: ArrayLike) -> Array:
+    """Return a flat copy over bytes, which cannot be made writeable again."""
+    return np.frombuffer(np.asarray(values, float).tobytes())
 
 
 def trusted_filter(sigma: Array, a: Array, variance: float) -> ShapingFilter:
@@ -334,6 +336,17 @@ def trusted_filter(sigma: Array, a: Array, variance: float) -> ShapingFilter:
     model = object.__new__(ShapingFilter)
     _fill(model, sigma, a, variance)
     return model
+
+
+def trusted_filters(orders: Array, sigma: Array, a: Array, variances: Array) -> list[ShapingFilter]:
+    """Do the same for each row of a stack, whose polynomials are padded past their ``orders``."""
+    models, (sigma, a) = [], _frozen([sigma, a]).reshape(2, *a.shape)
+    for i, (size, variance) in enumerate(zip((orders + 1).tolist(), variances.tolist())):
+        models.append(model := object.__new__(ShapingFilter))
+        vars(model).update(
+            numerator=sigma[i, :size], denominator=a[i, :size], noise_variance=variance
+        )
+    return models
 
 
 def stationary_state_covariance(model: ShapingFilter) -> Array:

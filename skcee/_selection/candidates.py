@@ -53,11 +53,15 @@ class Batch:
         self.records, self.structures, self.sigma = records, structures, sigma
         correlations = records.correlations[structures.series, : sigma.shape[1]]
         self.M = interpolation_matrix(correlations, structures.order)
-        # A guessed σ that needs a long homotopy puts poles on the circle, and is not worth it.
-        max_stages = 400 if structures.family[0] == GIVEN else 3
-        start = maximum_entropy_root(self.M, sigma)
-        root = find_root(self.M, sigma, start, tolerance=SEARCH_TOLERANCE, max_stages=max_stages)
-        self.x, self.converged, self.solved = root.x, root.converged, root.converged.nonzero()[0]
+        self.x = maximum_entropy_root(self.M, sigma)
+        self.converged = np.isfinite(self.x[:, 0])
+        if structures.n_zeros.any():  # Without zeros, that start is the root.
+            # A guessed σ that needs a long homotopy puts poles on the circle, and is not worth it.
+            max_stages = 400 if structures.family[0] == GIVEN else 3
+            self.x, self.converged, _ = find_root(
+                self.M, sigma, self.x, tolerance=SEARCH_TOLERANCE, max_stages=max_stages
+            )
+        self.solved = self.converged.nonzero()[0]
         self.deviance = np.full(len(sigma), np.inf)
         if self.solved.size:
             self.evaluation, self.deviance[self.solved] = self.measure(

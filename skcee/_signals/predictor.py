@@ -151,11 +151,13 @@ class Predictor:
                 if "white" in wanted:
                     white[cells] = innovations
                 if is_scored:
-                    terms = innovations**2 / 2 + np.log(np.sqrt(2 * np.pi) * spread)
+                    terms = np.square(innovations)
+                    terms += np.log(variance)
+                    terms += 2 * np.log(np.sqrt(2 * np.pi) * rho)
                     terms[np.isnan(x)] = 0
-                    log_likelihood[..., rows] -= terms.sum(axis=-1)
+                    log_likelihood[..., rows] -= terms.sum(axis=-1) / 2
                     if "log_density" in wanted:
-                        log_density[..., span] -= terms.sum(axis=-2)
+                        log_density[..., span] -= terms.sum(axis=-2) / 2
             after.append(Group(*group[:5], state))
         return Pass(mean, std, white, log_likelihood, log_density, Predictor.joined(after))
 

@@ -79,7 +79,7 @@ def banded(diagonals: Array, length: int) -> Array:
 
 def ragged(x: Array, starts: Array, lengths: Array, rows: Array | None = None) -> Array:
     """Return a stretch of each row, or of some ``rows``, moved to the start and padded with 0."""
-    out = np.zeros((*x.shape[:-2], len(starts), int(lengths.max())))
+    out = np.zeros((*x.shape[:-2], len(starts), max(lengths.tolist())))
     sources = range(len(starts)) if rows is None else rows.tolist()
     for i, (row, start, length) in enumerate(zip(sources, starts.tolist(), lengths.tolist())):
         out[..., i, :length] = x[..., row, start : start + length]

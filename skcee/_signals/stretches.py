@@ -35,6 +35,8 @@ class Filters:
     @cached_property
     def _is_delicate(self) -> Array:
         sigma = self.sigma[:, : degrees(self.sigma).max() + 1]
+        if sigma.shape[1] == 1:
+            return np.zeros(len(sigma), bool)
         if sigma.shape[1] < _LONGEST_SOLVED:
             unit = np.zeros((*sigma.shape, 1))
             unit[:, 0] = 2

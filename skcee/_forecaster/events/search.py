@@ -172,7 +172,7 @@ def _launches(block: Block, needed: int) -> Shifts:
     """Find a first value, most often 0, that stays for too long to be one like the others."""
     X, found = block.usable, [Events().shifts]
     first = X[np.arange(len(X)), np.isnan(X).argmin(axis=1)]
-    for i in np.flatnonzero((first[:, None] == X).sum(axis=1) > 2).tolist():
+    for i in ((first[:, None] == X).sum(axis=1) > 2).nonzero()[0].tolist():
         rows = np.flatnonzero(~np.isnan(X[i]))
         x = X[i, rows]
         runs = long_runs(x == x[0]) if x[1] == x[0] else None

@@ -182,8 +182,8 @@ def less_regression(y: Array, regressors: Array) -> Array:
 def _differences(design: Array, recipes: Recipes) -> Array:
     changes = design.copy()
     for times in (1, 2):
-        rows = recipes.differences >= times
-        changes[rows] = differenced(changes[rows], 1)
+        if (rows := (recipes.differences >= times).nonzero()[0]).size:
+            changes[rows] = differenced(changes[rows], 1)
     for lag, alike in groups_of(recipes.lag):
         if lag:
             changes[alike] = differenced(changes[alike], lag)

@@ -201,6 +201,8 @@ def seeded(x: Array, lags: Array, lengths: Array) -> Array:
     That starts its seasonal difference, and changes no prediction of any other phase.
     """
     is_gap = np.isnan(x.reshape(-1, *x.shape[-2:])[-1])
+    if not np.count_nonzero(is_gap):
+        return x
     is_open = is_gap & (np.arange(x.shape[-1]) < np.minimum(lags, lengths)[:, None])
     if not is_open.any():
         return x

@@ -198,6 +198,6 @@ def _solved(lags: Array, kinds: Array) -> tuple[Models, Array]:
 def _deviances(series: Standardized, rows: Array, models: Models, is_valid: Array) -> Array:
     deviances, has_gaps = np.full(len(rows), np.inf), (series.n_observed < series.length)[rows]
     for form, chosen in ((CompleteLikelihood, ~has_gaps), (GappyLikelihood, has_gaps)):
-        if (i := np.flatnonzero(chosen & is_valid)).size:
+        if (i := (chosen & is_valid).nonzero()[0]).size:
             deviances[i] = form(series.values, series.length)(rows[i], models.take(i)).deviance
     return deviances + (2 * series.n_observed * np.log(series.scale))[rows]

@@ -64,9 +64,9 @@ def leans(found: Estimate) -> Array:
     the logarithm are moved, since sparse counts need their mean.
     """
     recipes, centred = found.members.recipes, found.errors - mean(found.errors)[:, None]
-    evidence = count(centred) * mean(np.sign(centred)) ** 2
+    evidence = zero_filled(np.sign(centred)).sum(axis=1) ** 2 / np.maximum(count(centred), 1)
     has_log = np.logical_or.reduceat(recipes.is_log, recipes.firsts)[recipes.series]
-    rows, lean = np.flatnonzero((evidence > _EVEN) & has_log), np.zeros(len(evidence))
+    rows, lean = ((evidence > _EVEN) & has_log).nonzero()[0], np.zeros(len(evidence))
     if rows.size:
         lean[rows] = quantile(centred[rows]) * (1 - (_EVEN / evidence[rows]) ** 2)
     return lean

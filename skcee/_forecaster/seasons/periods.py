@@ -53,9 +53,9 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     longer = [period for period in calendar if period not in short]
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
 
-    if (rows := np.flatnonzero([not periods for periods in found])).size:
+    if (rows := np.array([not periods for periods in found]).nonzero()[0]).size:
         lags = _best_lags(changes[rows])
-        if (own := np.flatnonzero(lags * (lengths[rows] >= _FEWEST_FOR_CYCLES))).size:
+        if (own := (lags * (lengths[rows] >= _FEWEST_FOR_CYCLES)).nonzero()[0]).size:
             lags[own] *= ~_are_cycles(changes[rows[own]], lengths[rows[own]], lags[own])
         for row, lag in zip(rows, lags.tolist()):
             x = X[row, : lengths[row]]

@@ -16,7 +16,8 @@ from skcee._labels.names import Names
 from skcee._labels.tables import Layout
 from skcee._labels.timeline import Labels, Timeline
 
-_UNNAMED = pd.Index([None], object)
+# Building each would take a hundredth of a short fit.
+_UNNAMED, _NO_ROWS = pd.Index([None], object), pd.Index([], int)
 
 
 class LongLayout(NamedTuple):
@@ -85,7 +86,9 @@ class Catalog:
         """Return the label of each pair of a series and a time of training."""
         if self.long is not None:
             return self.long.form.as_written(self.grids.labels(self.ids_of(series), times))
-        return pd.Index(times) if self.rows is None else self.rows[times]
+        if self.rows is not None:
+            return self.rows[times]
+        return pd.Index(times) if times.size else _NO_ROWS
 
     def later_labels(self, series: Array, times: Array) -> pd.Index:
         """Return the same for a fitted model, which no longer has its table's rows."""

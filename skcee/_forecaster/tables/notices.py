@@ -42,7 +42,7 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
     """
     names, is_fitted = data.catalog.names, model.facts.n_observed >= needed
     names.warn(
-        np.flatnonzero(~is_fitted),
+        (~is_fitted).nonzero()[0],
         f" has fewer than the {needed[is_fitted.argmin()]} values that a model needs, so its "
         "forecast is its last value, or NaN if it has none. Fit again when it has more.",
     )
@@ -65,7 +65,7 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
             " has no value at some place in its season, so its forecasts there follow the row "
             "before, and their intervals mean nothing. If it is closed then, give 0 for NaN.",
         )
-    if (rows := np.flatnonzero(model.facts.shortfall)).size:
+    if (rows := model.facts.shortfall.nonzero()[0]).size:
         names.warn(
             rows,
             ": a member matches the covariances of its differences only to "
@@ -79,7 +79,7 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
             f" has values outside limits=({low:g}, {high:g}), which its forecasts cannot reach. "
             "Widen the limits if that is not meant.",
         )
-    if (rows := np.flatnonzero(coverage < 1)).size:
+    if (rows := (coverage < 1).nonzero()[0]).size:
         names.warn(
             rows,
             f": its one-step 95% intervals covered only {coverage[rows[0]]:.0%} of its latest "
