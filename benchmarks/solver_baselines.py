@@ -47,7 +47,10 @@ SOLVERS = {
 def attempt(solver, covariances, numerator):
     """Return the time, and the true error in a lag over c0; infinite for an invalid model."""
     start = time.perf_counter()
-    denominator, variance = solver(covariances, numerator)
+    try:
+        denominator, variance = solver(covariances, numerator)
+    except np.linalg.LinAlgError:  # The dual problem's Hessian can be singular near the circle.
+        return time.perf_counter() - start, np.inf
     elapsed = time.perf_counter() - start
     model = SimpleNamespace(numerator=numerator, denominator=denominator, noise_variance=variance)
     if not (is_valid(model) and variance > 0):

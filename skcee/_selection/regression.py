@@ -105,9 +105,8 @@ class PilotRegression:
 
 def _last_rows(T: Array, H: Array) -> Array:
     """Return the last row of the Cholesky factor of T − Σ H_j′ H_j for each q: (B, q, n + 1)."""
-    count, q, size = H.shape
-    first_rows = H.swapaxes(1, 2).copy()[:, None] * np.tri(q)[:, None]
-    explained = (first_rows.reshape(count, -1, q) @ H).reshape(count, q, size, size)
+    # A product for each q: one for them all would be large enough to wake BLAS's threads.
+    explained = H.swapaxes(1, 2).copy()[:, None] * np.tri(H.shape[1])[:, None] @ H[:, None]
     try:
         return np.linalg.cholesky(T - explained)[:, :, -1]
     except np.linalg.LinAlgError:
