@@ -102,9 +102,8 @@ class Proposer:
         is_small = is_free & self._is_reweighted(order, n_zeros)
         if (i := is_small.nonzero()[0]).size:
             if reweighted is None:
-                reweighted = self._regression.reweighted(rows[i], order[i, None], n_zeros[i, None])[
-                    0
-                ][:, 0]
+                found, _ = self._regression.reweighted(rows[i], order[i, None], n_zeros[i, None])
+                reweighted = found[:, 0]
             sigma[i, : reweighted.shape[1]] = reweighted
         if (i := (is_free & ~is_small).nonzero()[0]).size:
             plain = self._regression.numerators(rows[i], order[i], n_zeros[i])

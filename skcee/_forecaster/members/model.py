@@ -151,13 +151,12 @@ def integrated_groups(
 
 def _positive_real_numerators(sigma: Array, a: Array) -> Array:
     """Return b of each σ/a, whose first entry is c₀."""
-    n = a.shape[1] - 1
-    if n < LARGE:
-        b = solve_each(symmetrizer(a), symmetrizer(sigma) @ sigma[:, :, None])[:, :, 0]
-        if (rows := (~((b[:, 0] > 0) & (b[:, 0] < _MOST_GAIN))).nonzero()[0]).size:
-            b[rows] = positive_real_numerator(a[rows], _lags(sigma[rows], a[rows]))
-        return b
-    return positive_real_numerator(a, _lags(sigma, a))
+    if a.shape[1] > LARGE:
+        return positive_real_numerator(a, _lags(sigma, a))
+    b = solve_each(symmetrizer(a), symmetrizer(sigma) @ sigma[:, :, None])[:, :, 0]
+    if (rows := (~((b[:, 0] > 0) & (b[:, 0] < _MOST_GAIN))).nonzero()[0]).size:
+        b[rows] = positive_real_numerator(a[rows], _lags(sigma[rows], a[rows]))
+    return b
 
 
 def _lags(sigma: Array, a: Array) -> Array:
@@ -201,8 +200,6 @@ def seeded(x: Array, lags: Array, lengths: Array) -> Array:
     That starts its seasonal difference, and changes no prediction of any other phase.
     """
     is_gap = np.isnan(x.reshape(-1, *x.shape[-2:])[-1])
-    if not np.count_nonzero(is_gap):
-        return x
     is_open = is_gap & (np.arange(x.shape[-1]) < np.minimum(lags, lengths)[:, None])
     if not is_open.any():
         return x

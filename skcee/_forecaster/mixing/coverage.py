@@ -31,13 +31,10 @@ def coverage_of(white: Array) -> Coverage:
     is_inside = (white == white)[:, ::-1].cumsum(axis=1)[:, ::-1] <= _SPANS * counts[:, None]
     sizes, misses = (_SPANS[:, 0] * counts).astype(int), (is_missed & is_inside).sum(axis=2)
     is_low = (misses > (1 - _FAR_TOO_FEW) * sizes) & (bdtrc(misses - 1, sizes, 0.05) < _CHANCE)
-    share, (lowest, widening) = (
-        1 - misses[0] / np.where(counts, counts, np.nan),
-        np.ones((2, len(white))),
-    )
+    share = 1 - misses[0] / np.where(counts, counts, np.nan)
+    lowest, widening = np.ones((2, len(white)))
     for span, row in zip(*is_low.nonzero()):
-        widening[row] = max(
-            widening[row], deviation(white[None, row, is_inside[span, row]], 0.9)[0]
-        )
+        (needed,) = deviation(white[None, row, is_inside[span, row]], 0.9)
+        widening[row] = max(widening[row], needed)
         lowest[row] = min(lowest[row], 1 - misses[span, row] / sizes[span, row])
     return Coverage(share, lowest, widening)

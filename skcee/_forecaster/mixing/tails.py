@@ -19,10 +19,8 @@ def with_wild_values(
     members: Members, beliefs: Beliefs, scores: list[float], outliers: Outliers, n_observed: Array
 ) -> list[Array]:
     """Return the quantiles at some normal scores, each with a row a series."""
-    if not (outliers.series.size and any(scores)):
+    if not (any(scores) and (lasting := _lasting_shares(outliers, len(n_observed))).any()):
         return quantiles(members, beliefs, list(scores))
-    n_runs = np.bincount(outliers.series[outliers.starts_run], minlength=len(n_observed))
-    lasting = lasting_share(n_runs)
     median, *plain = quantiles(members, beliefs, [0.0, *scores])
 
     def widened(score: float, quantile: Array) -> Array:
@@ -44,6 +42,11 @@ def with_wild_values(
         return result
 
     return [widened(score, quantile) for score, quantile in zip(scores, plain)]
+
+
+def _lasting_shares(outliers: Outliers, n_series: int) -> Array:
+    """Return the share of each series' wild runs that is expected again."""
+    return lasting_share(np.bincount(outliers.series[outliers.starts_run], minlength=n_series))
 
 
 def _wild_reach(wild: Outliers, median: Array, share: float) -> Array:
