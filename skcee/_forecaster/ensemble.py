@@ -17,6 +17,7 @@ from skcee._forecaster.events.doubts import (
     Alternative,
     OpenEvents,
     open_events,
+    returning_peaks,
     rival_days,
     zero_chances,
 )
@@ -256,9 +257,10 @@ class Ensemble(NamedTuple):
         recipes, n_observed = members.recipes, self.facts.n_observed
         zeros, others, doubts = events.closed_chances(grid), [], None
         if grid.is_placed and events.has_shocks:
-            zeros = zero_chances(events, grid, origin.now + origin.lead, n_observed)
-            doubts = self.open_events
-            others = list(doubts.others)
+            now, doubts = origin.now + origin.lead, self.open_events
+            zeros, others = zero_chances(events, grid, now, n_observed), list(doubts.others)
+            if self.settings.holds_doubts:
+                others += returning_peaks(events.outliers, self.periods, grid, now)
             origin = origin._replace(low=np.minimum(origin.low, doubts.lowest))
         if (rivals := rival_days(events, grid)) is not None:
             others.append(rivals)

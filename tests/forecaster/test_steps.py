@@ -38,6 +38,37 @@ def test_a_peak_that_has_come_for_three_weeks_is_the_new_season(weeks):
     assert model.forecast(7)[2] == pytest.approx(155, abs=10)
 
 
+@pytest.mark.parametrize(("n", "size"), [(35, 50), (38, -50), (60, 50), (211, -50), (800, 50)])
+@pytest.mark.parametrize("ago", [3, 7])
+def test_the_interval_holds_a_peak_of_the_last_two_weeks_and_a_week_without_it(n, size, ago):
+    usual = 100.0 + np.resize(WEEK, n + 14)
+    x = (usual + 2 * noise(n + 14, 0))[:n]
+    x[[-ago - 7, -ago]] += size
+    is_peak = (np.arange(14) + ago) % 7 == 0
+    model = Forecaster(7).fit(np.c_[usual[:n] + noise(n, 1), x])
+    lower, upper = (bound[:, 1] - usual[n:] for bound in model.forecast_interval(14))
+    assert (lower < np.minimum(size * is_peak, 0)).all()
+    assert (upper > np.maximum(size * is_peak, 0)).all()
+    assert (upper - lower < 20 + 55 * is_peak).all()
+
+
+@pytest.mark.parametrize("shocks", [{-17: 50, -10: 50}, {-10: -50, -3: 50}, {-9: 50, -3: 50}])
+def test_no_peak_is_expected_after_a_week_without_one_or_after_unlike_shocks(shocks):
+    x = 100.0 + np.resize(WEEK, 140) + 2 * noise(140, 0)
+    x[list(shocks)] += list(shocks.values())
+    lower, upper = Forecaster(7).fit(x).forecast_interval(14)
+    assert (upper - lower < 20).all()
+
+
+@pytest.mark.parametrize("n_moves", [0, 4, 8])
+def test_a_wild_last_value_is_found_however_often_the_level_has_moved(n_moves):
+    x = 100 + noise(400, 0) + 30 * (np.arange(400) // 40 % 2) * (np.arange(400) < 40 * n_moves)
+    x[-1] += 8
+    with pytest.warns(UserWarning, match="open"):
+        model = Forecaster(1).fit(x)
+    assert model.events_["start"].iloc[-1] == 399
+
+
 def test_a_weekday_with_no_value_warns_and_one_with_a_few_does_not():
     X = pd.DataFrame({"shut": 100.0 + np.resize(WEEK, 101) + noise(101, 0)}).eval("rare = shut")
     X.iloc[6::7, 0] = X.iloc[13::7, 1] = np.nan

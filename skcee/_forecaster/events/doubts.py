@@ -6,11 +6,13 @@ import numpy as np
 
 from skcee._common import Array
 from skcee._forecaster.arrays.block import Block, of_series
-from skcee._forecaster.events.effects import NEVER, Events, lasting_share
+from skcee._forecaster.events.effects import NEVER, Events, Outliers, lasting_share
+from skcee._forecaster.events.search import cycles_of
 from skcee._forecaster.events.shocks import longest_passing
 from skcee._forecaster.events.special_days import effects_on
 from skcee._forecaster.events.zeros import DOUBT
 from skcee._forecaster.members.model import Recipes
+from skcee._forecaster.request import Periods
 from skcee._stacks import groups_of, take
 
 _STILL_OPEN = 0.025  # With less, a 95% interval leaves it out.
@@ -84,6 +86,21 @@ def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> Op
         Alternative((chance * (offset != 0))[:, None], np.ones((1, 1)), offset[:, None]),
     ]
     return OpenEvents(time, others, variance, is_relative, lowest)
+
+
+def returning_peaks(
+    outliers: Outliers, periods: list[Periods], rows: Block, now: Array
+) -> list[Alternative]:
+    """Return what would follow if like wild values in the last two cycles were a new season."""
+    offset = np.zeros(rows.X.shape)
+    cycles = cycles_of(periods, ())[outliers.series]
+    for k, place in zip(*np.nonzero((now[outliers.series] - outliers.time)[:, None] <= cycles)):
+        i, time, effect = outliers.series[k], outliers.time[k], outliers.effect[k]
+        is_before = (outliers.series == i) & (outliers.time == time - cycles[k, place])
+        if 2 * outliers.effect[is_before].sum() * effect > effect**2:
+            ahead = rows.start[i] + np.arange(rows.n_rows) - time
+            offset[i, ahead % cycles[k, place] == 0] = effect
+    return [Alternative(DOUBT * (offset != 0), np.ones((1, 1)), offset)] if offset.any() else []
 
 
 def zero_chances(events: Events, rows: Block, now: Array, n_observed: Array) -> Array:

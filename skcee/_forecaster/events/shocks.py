@@ -5,6 +5,7 @@ cycles around it. A long series is searched in windows, so that each stretch set
 """
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _CORE, _MARGIN = 128, 32  # A window takes the boxes that start in its core.
 _FEWEST_VALUES, _FEWEST_FOR_A_LEVEL = 12, 3
 _AROUND = 7  # Rows that show the level at a spike.
 _EBBED = 0.4  # The share of a jump that may be left once it has passed.
-_WEEKS, _FEW_WEEKS = (5, 7, *(7 * rows for rows in ROWS_A_DAY)), 4
+_WEEKS = (5, 7, *(7 * rows for rows in ROWS_A_DAY))
 # A series' moves are its shocks of more than a few rows, counted in a thousand. The bar rises in
 # step with them, and as a power of its length. These were set on real hourly and daily series.
 _BRIEF, _MOVES_ARE_OF, _RISE, _HIGHEST_BAR = 7, 1000, 0.3, 150.0
@@ -71,7 +72,8 @@ def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
     kept = {}
     for i in sorted(found):
         own = _with_shifts_paired(sorted(found[i], key=_start), longest_passing(counts[i]))
-        kept[i] = _unusual(own, cycles[i], counts[i])
+        is_kept = ~_are_seasonal(own, cycles[i]) & _stand_out(own, z[i])
+        kept[i] = list(compress(own, is_kept))
     return {i: shocks for i, shocks in kept.items() if shocks}
 
 
@@ -219,28 +221,36 @@ def _with_shifts_paired(shocks: list[Shock], longest: Array) -> list[Shock]:
     return joined
 
 
-def _unusual(shocks: list[Shock], cycles: Array, n_observed: int) -> list[Shock]:
-    """Leave out what is one series' habit.
+def _are_seasonal(shocks: list[Shock], cycles: Array) -> Array:
+    """Tell which shocks come again a cycle later, as a season's peaks do.
 
-    A shock that comes again a cycle later is a season's peak; but two a week apart may be Christmas
-    and New Year, so a week needs three. And real levels wander in ways that no pilot knows, so for
-    more than a row the bar rises with the series' length and its other moves.
+    Two a week apart may be Christmas and New Year, so a week needs three.
     """
-    starts, sizes, evidence = np.array([(s.start, s.size, s.evidence) for s in shocks]).T
-    lengths = np.array([np.inf if s.stop is None else s.stop - s.start for s in shocks])
-    is_shift, is_kept = np.isinf(lengths), np.ones(len(shocks), bool)
+    is_seasonal = np.zeros(len(shocks), bool)
+    starts, sizes = np.array([(s.start, s.size) for s in shocks]).T
+    lengths = np.array([0 if s.stop is None else s.stop - s.start for s in shocks])
+    is_shift = lengths == 0
     for cycle in cycles[cycles > 0].tolist() if len(shocks) > 1 else ():
-        # A date moves about in its week.
-        slack = 0.5 + (cycle % 1 > 0) + np.where(is_shift, 0, lengths) // 4
+        slack = 0.5 + (cycle % 1 > 0) + lengths // 4  # A date moves about in its week.
         expected = starts + np.array([[-cycle], [cycle]])
         other = np.searchsorted(starts, expected - slack).clip(max=len(shocks) - 1)
         is_alike = (is_shift[other] == is_shift) & (2 * sizes[other] / sizes > 1)
         comes_again = is_alike & (np.abs(starts[other] - expected) <= slack)
-        if cycle in _WEEKS and n_observed > _FEW_WEEKS * cycle:
+        if cycle in _WEEKS:
             is_middle = comes_again.all(axis=0)
             comes_again &= is_middle | is_middle[other]
-        is_kept &= ~comes_again.any(axis=0)
-    n_moves = (lengths > _BRIEF).sum() * min(_MOVES_ARE_OF / n_observed, 1)
-    bar = EVIDENCE * max(n_observed / _CORE, 1) ** _RISE * max(n_moves / 2, 1)
-    is_kept &= (lengths == 1) | (evidence > min(bar, _HIGHEST_BAR))
-    return [shock for shock, stays in zip(shocks, is_kept) if stays]
+        is_seasonal |= comes_again.any(axis=0)
+    return is_seasonal
+
+
+def _stand_out(shocks: list[Shock], z: Array) -> Array:
+    """Tell which shocks are more than the series' own wander.
+
+    Real levels wander in ways that no pilot knows, so for more than a row the bar rises with the
+    series' length and its other moves. A shift is as long as it has lasted so far.
+    """
+    times = np.flatnonzero(~np.isnan(z))
+    lengths = np.array([(s.stop or times[-1] + 1) - s.start for s in shocks])
+    n_moves = (lengths > _BRIEF).sum() * min(_MOVES_ARE_OF / len(times), 1)
+    bar = EVIDENCE * max(len(times) / _CORE, 1) ** _RISE * max(n_moves / 2, 1)
+    return (lengths == 1) | (np.array([s.evidence for s in shocks]) > min(bar, _HIGHEST_BAR))
