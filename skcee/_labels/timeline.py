@@ -156,10 +156,13 @@ class Timeline(NamedTuple):
         """Read labels on this timeline's clock."""
         zone = getattr(self.last, "tz", None)
         readings = read_clock(index if zone is None else index.tz_convert(zone), self.on_wall)
-        if isinstance(self.step, Ruler) and isinstance(readings, pd.Index):
-            assert self.last is not None
+        if not isinstance(self.step, Ruler):
+            return readings
+        assert self.last is not None
+        if isinstance(readings, pd.Index):
             return readings.as_unit(self.last.unit)
-        return readings
+        # A whole number among floats must not turn the labels into a count.
+        return readings.astype(float, copy=False) if self.last.dtype.kind == "f" else readings
 
     def _agree(self, seen: Any, expected: Any) -> Array:
         if isinstance(self.step, Ruler):

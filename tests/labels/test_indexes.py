@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_series_equal
 
 from skcee import CovarianceExtensionFilter
@@ -119,3 +119,13 @@ def test_a_failed_update_changes_nothing(rows, message):
         model.update(rows)
     assert_series_equal(model.forecast(3), forecast)
     assert pickle.dumps(model) == state
+
+
+@pytest.mark.parametrize("step", [1.0, 5.0, 1.5, 0.5, 0.3])
+def test_a_whole_number_may_follow_float_labels(step):
+    labels = pd.Index(np.round(step * np.arange(N), 1))
+    model = fit(pd.Series(RECORD[:50], labels[:50]))
+    model.update(pd.Series(0.0, labels[50:51].astype(int)))
+    found = model.forecast(9).index
+    assert found.dtype == float
+    assert_allclose(found, labels[51:])
