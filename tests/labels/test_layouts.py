@@ -8,6 +8,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skcee import CovarianceExtensionFilter
+from skcee._labels.columns import (
+    _check_labels,
+    warn_if_samples_come_second,
+    warn_if_stacked,
+    warn_if_transposed,
+)
+from skcee._labels.tables import read_table
 from tests.estimators import ESTIMATORS, FORECASTERS
 from tests.processes import simulate, system
 
@@ -97,3 +104,55 @@ def test_a_wide_frame_of_padded_series_is_not_taken_for_a_transpose():
         CovarianceExtensionFilter(1, ()).fit(X)
     X[np.arange(30)[:, None] < np.arange(400) % 9] = np.nan
     assert CovarianceExtensionFilter(1, ()).fit(X).n_features_in_ == 400
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+def test_the_signs_of_a_wrong_axis_depend_on_no_unit_or_level(unit):
+    white = np.random.default_rng(0).standard_normal((8, 60, 30))
+
+    def table(values):
+        values = values + 100
+        values.flat[0] = 0
+        return read_table(unit * values, takes_records=True)
+
+    warn_if_transposed(table(10 * white.reshape(30, -1)))
+    warn_if_samples_come_second(table(white.cumsum(axis=2)))
+    with pytest.warns(UserWarning, match="pass its transpose"):
+        warn_if_transposed(table(white.reshape(30, -1).cumsum(axis=1)))
+    with pytest.warns(UserWarning, match=r"X.transpose\(0, 2, 1\)"):
+        warn_if_samples_come_second(table(white.cumsum(axis=1)))
+
+
+def test_numbers_look_stacked_only_if_both_ids_and_times_repeat():
+    def check(ids, times):
+        warn_if_stacked(read_table(pd.DataFrame({"store": ids, "t": times, "y": RECORD[:12]})))
+
+    rows = np.arange(12)
+    with pytest.warns(UserWarning, match="'store' and 't' look like the id and the time"):
+        check(rows // 6, rows % 6)
+    check(rows // 6, rows)
+    check(rows, rows % 6)
+
+
+def test_a_column_given_twice_names_the_one_that_is_missing():
+    with pytest.raises(ValueError, match=r"now missing: \[102\]"):
+        _check_labels(pd.Index([101, 102]), pd.Index([101, 101]))
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        (LONG, r"'id' repeats labels.*X.set_index\(\['id', 'date'\]\)"),
+        (LONG.drop(columns="date"), r"'id' repeats labels.*several series. Give each series a"),
+        (polars.from_pandas(LONG).drop("date"), r"'id' repeats labels.*series. Give each series a"),
+        (LONG.assign(date=pd.date_range("2020", periods=400)), "^Column 'id' holds text"),
+        (pd.DataFrame({"id": [*"abca"], "y": 1.0}), "^Column 'id' holds text"),
+        (LONG.assign(note=[*map(str, range(400))]), "'id' repeats labels"),
+        (np.array([[1, 2, 3], [4, 5j, 6]]), "Column 1 holds complex values"),
+        (polars.Series("level", ["a", "b"]), "Series 'level' holds text"),
+        (polars.Series(["a", "b"]), "The series holds text"),
+    ],
+)
+def test_the_column_that_is_not_numbers_is_named_with_its_own_cure(X, message):
+    with pytest.raises(ValueError, match=message):
+        read_table(X)

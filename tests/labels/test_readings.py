@@ -115,6 +115,9 @@ def test_levels_that_stack_series_are_told_from_parts_of_a_date(names, values, k
         ([100012, 202312], None),
         ([202311, 202312.5], None),
         ([202311], None),
+        ([179912, 180001], None),
+        ([219912, 220001], None),
+        ([202352, 202400, 202401], None),
     ],
 )
 def test_dates_written_as_numbers_are_told_from_counts(numbers, form):
