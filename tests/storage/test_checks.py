@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import skcee
+from skcee._storage import files
 from skcee._storage.checks import are_covariances, covariance, covariance_data, finite
 from skcee._storage.codec import encode
 from skcee._storage.packed import pack, pack_covariances, unpack, unpack_covariances
@@ -151,3 +152,33 @@ def test_a_state_that_is_not_yet_known_keeps_its_zeros():
     model = skcee.CovarianceExtensionFilter(3, ()).fit(noise(100, 0)).update([1.0, np.nan])
     twin = pickle.loads(pickle.dumps(model))
     assert_allclose(twin.forecast(3, return_std=True), model.forecast(3, return_std=True), rtol=0)
+
+
+@pytest.mark.parametrize("shape", [(2, 3, None), (2,), (3, 2), (None, 2)])
+def test_an_array_needs_both_the_right_axes_and_the_right_sizes(shape):
+    with pytest.raises(ValueError, match="x has the wrong shape"):
+        unpack(pack(np.ones((2, 3))), shape, "x")
+
+
+@pytest.mark.parametrize("name", ["other.Model", 7, None])
+def test_another_programs_json_is_no_model(name, tmp_path):
+    (tmp_path / "model.json").write_text(json.dumps({"format": name, "version": 1}))
+    with pytest.raises(ValueError, match="not a saved skcee model"):
+        skcee.CovarianceExtensionFilter.load(tmp_path / "model.json")
+
+
+def test_no_file_is_written_that_would_be_too_large_to_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_MOST_BYTES", len('{"a":"1234"}\n'))
+    files.write_json({"a": "1234"}, tmp_path / "model.json")
+    with pytest.raises(ValueError, match="above the limit"):
+        files.write_json({"a": "12345"}, tmp_path / "model.json")
+    assert files.read_json(tmp_path / "model.json") == {"a": "1234"}
+
+
+def test_labels_with_no_rule_are_kept_and_must_end_with_the_last(tmp_path):
+    x = pd.Series(noise(30, 0), [f"row {i}" for i in range(30)])
+    state = saved(skcee.CovarianceExtensionFilter(1, ()).fit(x), tmp_path)
+    with pytest.raises(ValueError, match="start at row 5 and so overlap"):
+        loaded(state, tmp_path).update(x[5:9])
+    with pytest.raises(ValueError, match="do not end with last_row"):
+        loaded(changed(state, ("recent_rows",), encode(x.index[:-1], strict=True)), tmp_path)
