@@ -98,3 +98,17 @@ def test_a_floor_adds_its_variance_to_white_noise():
     found = fit_bank(noise(20_000, 0), poles, 0.5)
     assert found.noise_floor == 0.5
     assert_allclose(found.spectrum.density(np.linspace(0, 3, 7)), 1.5, rtol=0.06)
+
+
+@pytest.mark.parametrize(("place", "band"), [(0.5, (0, 20)), (499.5, (480, 500))])
+def test_a_line_at_an_end_shares_its_poles_with_their_conjugates(place, band):
+    poles = design_bank(tones((place, 30)), *np.multiply(band, BIN), None, None).poles
+    is_near = np.abs(poles.angle / BIN - place) < 0.5
+    assert_allclose(-N * np.log1p(-poles.gap[is_near & (poles.angle > 0)]), [7.4, 7.4])
+
+
+def test_lines_leave_a_quarter_of_a_given_order_to_the_comb():
+    y = tones(*((place, 3) for place in (110, 135, 160, 190)))
+    poles = design_bank(y, 100 * BIN, 200 * BIN, 16, None).poles
+    assert len(poles.gap) == 16
+    assert_allclose(poles.angle[12::2] / BIN, [125, 175])

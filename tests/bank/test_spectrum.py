@@ -150,3 +150,13 @@ def test_bad_input_is_named_and_changes_nothing(parameters, data, message):
     with pytest.raises(ValueError, match=message):
         model.set_params(**parameters).fit(data)
     assert_array_equal(model.spectral_density(), before)
+
+
+def test_a_band_that_rounding_takes_past_half_fs_ends_at_it():
+    assert FilterBankSpectrum((0.2, 0.1 * 3), fs=0.6).fit(RECORD).spectral_density()[0][-1] == 0.3
+
+
+@pytest.mark.parametrize("name", ["order", "radius"])
+def test_auto_is_the_only_word(name):
+    with pytest.raises(ValueError, match=f"{name}.*'best'"):
+        FilterBankSpectrum((0.1, 0.3), **{name: "best"}).fit(RECORD)

@@ -97,3 +97,29 @@ def test_invalid_arguments_are_refused():
         KNOWN["arma11"].spectral_density(fs=0)
     with pytest.raises(ValueError, match="n must be"):
         KNOWN["arma11"].covariances(-1)
+
+
+def test_filters_are_equal_only_in_every_part():
+    model = ShapingFilter([1, 0.5], [1, -0.5], 2)
+    assert model == ShapingFilter([1, 0.5], [1, -0.5], 2)
+    assert ShapingFilter([1, 0.5], [1, -0.5], 3) != model != "a filter"
+
+
+def test_ripples_that_the_grid_aliases_keep_their_area():
+    density = ShapingFilter([1, *[0] * 15, 0.8], [1], 1).spectral_density(n_points=9)[1]
+    assert_allclose(density, 2 * 1.64)
+
+
+@pytest.mark.parametrize("onesided", [True, False])
+def test_a_faint_line_between_the_points_of_the_grid_shows_in_its_bin(onesided):
+    # A zero 200 gaps from the circle leaves each line 200² gaps / 2 of the variance.
+    roots = np.exp([1j, -1j])
+    model = ShapingFilter(np.poly((1 - 1e-5) * roots).real, np.poly((1 - 5e-8) * roots).real, 1)
+    grid, density = model.spectral_density(n_points=1025, onesided=onesided)
+    excess = (density - np.median(density)).sum() * (grid[1] - grid[0])
+    assert excess == pytest.approx(2e-3, rel=0.03)
+
+
+def test_a_long_filter_on_the_coarsest_grid_does_not_overflow():
+    density = ShapingFilter([1], [1, *[0] * 199, 0.1], 0.99).spectral_density(n_points=2)[1]
+    assert_allclose(density, 2)

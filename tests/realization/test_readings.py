@@ -201,3 +201,14 @@ def test_joint_filters_are_equal_only_in_every_part_and_their_grid_ends_at_half_
     assert one == VectorShapingFilter([np.eye(2)], [np.eye(2)], np.eye(2))
     assert other != one != "a filter"
     assert_allclose(one.spectral_density(fs=8, n_points=5)[0], np.arange(5))
+
+
+def test_a_line_narrower_than_rounding_keeps_its_variance_in_any_units():
+    for unit in (1e-30, 1e30):
+        model = ShapingFilter([1, 0, 0], np.poly(pair(1 - 1e-15, 1)).real, unit)
+        assert_allclose(model.band_power(0.15, 0.17), true_covariances(model)[0], rtol=1e-6)
+
+
+def test_a_small_zero_needs_its_conjugate_too():
+    with pytest.raises(ValueError, match="has no conjugate"):
+        solve_cee([1, 0.5], zeros=[1e-6j])
