@@ -94,15 +94,16 @@ class SpectrumDisplay(Display):
         periodogram = None
         if X is not None:
             x = np.atleast_2d(estimator._read(X).series[..., position, :])
-            share = 1.0
+            share, window = 1.0, signal.get_window(("tukey", 0.2), x.shape[1])
             if np.isnan(x).any():
                 if not hasattr(estimator, "predict"):
                     raise ValueError("X has gaps, so it has no periodogram. Fill them first.")
                 predicted = read_table(estimator.predict(X), True).series[..., position, :]
                 # The padding of short trials has no power, so it must not count in their mean.
                 is_inside = ~np.logical_and.accumulate(np.isnan(x[:, ::-1]), axis=1)[:, ::-1]
-                x, share = np.where(np.isnan(x), predicted, x), is_inside.mean()
-            frequencies, power = signal.periodogram(x, fs, window=("tukey", 0.2))
+                share = np.average(is_inside.mean(axis=0), weights=window**2) or 1.0
+                x = np.where(np.isnan(x), predicted, x)
+            frequencies, power = signal.periodogram(x, fs, window)
             power = power.mean(axis=0) / share
             is_shown = (frequencies > grid[0]) & (frequencies <= grid[-1] * (1 + 1e-12))
             periodogram = frequencies[is_shown], power[is_shown]
