@@ -10,10 +10,12 @@ from skcee import ForecastDisplay, backtest
 from skcee._forecaster import ensemble
 from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.events.search import _seasons_to_take_out
+from skcee._forecaster.members import least_squares
 from skcee._forecaster.seasons import periods
 from skcee._forecaster.seasons.harmonics import Waves, _regress, fit_season
 from skcee._forecaster.seasons.lines import Lines
 from skcee._forecaster.tables.new_rows import _recurs
+from skcee._signals import predictor
 from tests.forecaster.data import ar1, daily, holidays, months, noise, shop
 
 WEEK = np.array([0, 3, 5, 4, 12, 25, -20])
@@ -80,6 +82,28 @@ def test_a_weekday_with_no_value_warns_and_one_with_a_few_does_not():
 def test_update_says_how_to_pass_a_missing_value(value):
     with pytest.raises(ValueError, match=r"pass numpy\.nan"):
         Forecaster().fit(noise(30, 0)).update(value)
+
+
+def test_only_a_slight_drift_in_a_long_record_lets_two_members_share_a_filter():
+    walk = np.cumsum(ar1(600, 0.5))
+    walk -= np.linspace(0, walk[-1] - walk[0], 600)
+    X = np.transpose([walk + slope * np.arange(600) for slope in (0.03, 0.2, 0.03)])
+    X[:450, 2] = np.nan
+    members = Forecaster(1, log=False).fit(X).members_.query("kind in ('level', 'trend')")
+    poles = members["filter"].map(lambda model: model.denominator.tobytes())
+    assert members.groupby("series").size().tolist() == [2, 2, 2]
+    assert poles.groupby(members["series"]).nunique().tolist() == [1, 2, 2]
+
+
+@pytest.mark.parametrize("entries", [1, 1 << 19])
+def test_members_that_share_a_filter_forecast_as_if_each_had_run_it(entries, monkeypatch):
+    X = np.transpose([100 + np.resize(WEEK, 400) + 3 * noise(400, seed) for seed in range(3)])
+    X[[50, 51, 300], 1] = X[:120, 2] = np.nan
+    monkeypatch.setattr(predictor, "_MOST_ENTRIES", entries)
+    shared = Forecaster(7).fit(X).forecast_interval(20)
+    regress = least_squares._regress
+    monkeypatch.setattr(least_squares, "_regress", lambda *a: regress(*a[:-1], a[-1] | True))
+    assert_allclose(shared, Forecaster(7).fit(X).forecast_interval(20), rtol=1e-7)
 
 
 @pytest.mark.parametrize("limit", [7, 90, 400])

@@ -10,6 +10,7 @@ from skcee._forecaster.arrays.statistics import (
     differenced,
     last_observed,
     mean,
+    row_offsets,
     zero_filled,
 )
 from skcee._realization.polynomials import padded, windows
@@ -23,7 +24,7 @@ def quantile(x: Array, share: float = 0.5) -> Array:
     ordered.sort()
     place = share * np.maximum(count(ordered) - 1, 0)
     below = place.astype(int)
-    part, flat = place - below, np.arange(0, x.size, x.shape[-1]).reshape(place.shape) + below
+    part, flat = place - below, row_offsets(x)[..., 0] + below
     low = ordered.take(flat)
     return low + part * (ordered.take(flat + (part > 0)) - low)
 

@@ -32,9 +32,14 @@ def mean(x: Array) -> Array:
     return totals / np.maximum(np.add.reduce(is_seen, axis=-1), 1)
 
 
+def row_offsets(x: Array) -> Array:
+    """Return where each row starts in the flattened ``x``: (…, 1)."""
+    return np.arange(0, x.size, x.shape[-1]).reshape(*x.shape[:-1], 1)
+
+
 def along(x: Array, places: Array) -> Array:
     """Return ``take_along_axis`` on the last axis, in a third of its time. No place is negative."""
-    return x.take(np.arange(0, x.size, x.shape[-1]).reshape(*x.shape[:-1], 1) + places)
+    return x.take(row_offsets(x) + places)
 
 
 def differenced(x: Array, lag: int) -> Array:

@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 
 from skcee._common import Array
 from skcee._forecaster.arrays.robust import deviation
-from skcee._forecaster.arrays.statistics import along, differenced, mean
+from skcee._forecaster.arrays.statistics import along, differenced, mean, row_offsets
 from skcee._realization.polynomials import windows
 from skcee._stacks import concatenate
 
@@ -81,7 +81,7 @@ class _Pilots:
         log_determinant = np.log(forward).sum(axis=2) + np.log(precision)
         # Times this, the sums of squares rank the pilots as their likelihoods do.
         self.weights = np.exp((log_determinant - log_determinant[0]) / (self.n_edges - 1))
-        self.offsets = np.arange(0, flat.size, shape[2]).reshape(*shape[:2], 1)
+        self.offsets = row_offsets(diagonal)
 
     def against(self, anchors: Array) -> tuple[Array, Array]:
         """Return the score and the precision of the box from an edge, (…, P, B, 1), to each."""
@@ -92,7 +92,7 @@ class _Pilots:
         precision = 2 * self._drift.take(cells) * self._drift - twice
         precision += self.diagonal
         precision += self.diagonal.take(cells)
-        precision[np.arange(top.shape[2]) == anchors] = np.inf
+        precision.put(row_offsets(precision) + anchors, np.inf)
         return self.scores.take(cells) - self.scores, precision
 
 
@@ -120,7 +120,7 @@ def _search(pilots: _Pilots) -> Array:
         costs = left_by(scores, precisions)
         costs *= charges[rows, first[..., 0]]
         second = costs.argmin(axis=-1, keepdims=True)
-        cells = np.arange(0, costs.size, length).reshape(second.shape) + second
+        cells = row_offsets(costs) + second
         return np.array([first, second, *[v.take(cells) for v in (scores, precisions, costs)]])
 
     def better(best: Array, other: Array) -> Array:

@@ -104,8 +104,9 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         evidence += 2 * np.log(np.maximum(starts - latest[owner, starts - 1], 1))
         if not (is_shown := evidence > EVIDENCE).any():
             return
-        # A box in a margin is the neighbour's.
-        is_own = is_shown & (starts >= cores[active, 0]) & (starts < cores[active, 1])
+        # A box in a margin is the neighbour's, unless it is so brief that both see all of it.
+        is_in_core = (starts >= cores[active, 0]) & (starts < cores[active, 1])
+        is_own = is_shown & (is_in_core | ((boxes.stop >= 0) & (stops - starts <= _BRIEF)))
         # But two windows must not each wait for the other.
         is_stuck = np.bincount(owner, is_own, len(left))[owner] == 0
         is_own |= is_shown & is_stuck & (boxes.stop >= 0)

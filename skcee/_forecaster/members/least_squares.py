@@ -15,7 +15,7 @@ from skcee._forecaster.members.model import (
     seeded,
     state_sizes,
 )
-from skcee._forecaster.members.remainder import Remainders, fit_remainders
+from skcee._forecaster.members.remainder import FEWEST_FOR_SEARCH, Remainders, fit_remainders
 from skcee._forecaster.seasons.harmonics import Harmonics
 from skcee._realization.polynomials import solve_each
 from skcee._selection.specification import Specification
@@ -32,6 +32,7 @@ _MOST_PADDED = 1 << 16  # Entries of a band.
 # Up to this share of the rows, gaps are bridged while a filter is chosen. That changes its
 # estimate by about the share, and spares the many passes of an exact one.
 _MOST_BRIDGED = 0.2
+_SLIGHT = 0.1  # What a drift that is left in may add to a correlation, in its standard errors.
 _COLLINEAR = 1e-10  # Of a column's sum of squares, left after the columns before it.
 _LEAST_NOISE = 1e-7  # Of the data's spread: above the error that the diffuse start leaves.
 
@@ -117,15 +118,17 @@ def _estimate(
         is_used[:, :_DATA] &= are_identified(zero_filled(changes[:, :_DATA]), design[:, :_DATA])
     weights = _least_squares(zero_filled(changes), is_used)
     w = _remainder(recipes, weights, design, changes, floor, spec.is_free)
-    found = fit_remainders(w, recipes, orders, spec)
-    weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
+    is_own = ~_borrows_filter(recipes, w) | has_regressors | (not spec.is_free)
+    found = fit_remainders(w[is_own], take(recipes, is_own), orders[is_own], spec)
+    found = take(found, is_own.cumsum() - is_own)
+    weights, white, std, groups = _regress(recipes, found, design, is_used, lengths, is_own)
     # A second round moves a short record's model. A third would move it by far less than its error.
     if has_regressors and (is_due := count(w) < _FEWEST_FOR_ONE_ROUND).any():
         rows, due = np.flatnonzero(is_due), take(recipes, is_due)
         w = _remainder(due, weights[rows], design[rows], changes[rows], floor[rows], spec.is_free)
         again = fit_remainders(w, due, orders[rows], spec)
         found = assemble([(np.arange(len(design)), found), (rows, again)])
-        weights, white, std, groups = _regress(recipes, found, design, is_used, lengths)
+        weights, white, std, groups = _regress(recipes, found, design, is_used, lengths, is_own)
 
     weights[:, _TREND] -= steady
     n_used = count(white)
@@ -167,6 +170,19 @@ def _remainder(
                 left = (weights[rows, None] @ design[rows])[:, 0]
                 w[rows] = _differences(bridged(left, lag), take(recipes, rows))
     return w * (mean(w**2) > (floor / 100) ** 2)[:, None]  # Rounding error has no model.
+
+
+def _borrows_filter(recipes: Recipes, w: Array) -> Array:
+    """Tell which long members differ from the next only in a drift too small to move a filter."""
+    borrows = np.zeros(len(w), bool)
+    if w.shape[1] >= FEWEST_FOR_SEARCH:
+        shared = np.array([recipes.series, recipes.is_log, recipes.differences, recipes.lag])
+        is_twin = (shared[:, :-1] == shared[:, 1:]).all(axis=0) & ~recipes.is_smoothing[1:]
+        rows = np.flatnonzero(is_twin & recipes.has_drift[1:])
+        counts, moved = count(w[rows]), mean(w[rows]) ** 2
+        is_slight = moved * np.sqrt(counts) < _SLIGHT * mean(w[rows] ** 2)
+        borrows[rows] = is_slight & (counts >= FEWEST_FOR_SEARCH)
+    return borrows
 
 
 def less_regression(y: Array, regressors: Array) -> Array:
@@ -217,11 +233,17 @@ def _least_squares(columns: Array, is_used: Array) -> Array:
 
 
 def _regress(
-    recipes: Recipes, found: Remainders, design: Array, is_used: Array, lengths: Array
+    recipes: Recipes,
+    found: Remainders,
+    design: Array,
+    is_used: Array,
+    lengths: Array,
+    is_own: Array,
 ) -> tuple[Array, Array, Array, list[Group]]:
     """Whiten each column in use, and regress: generalised least squares, gaps and all.
 
-    The filter is linear, so the same weights give the residual's innovations and last state.
+    The filter is linear, so the same weights give the residual's innovations and last state. A
+    member whose filter is not its own takes the next one's whitened columns.
     """
     white, std = np.empty((2, len(design), design.shape[2]))
     weights, groups, sizes = np.zeros(is_used.shape), [], state_sizes(recipes, *found[:2])
@@ -230,11 +252,14 @@ def _regress(
     stacks = integrated_groups(recipes, found.sigma, found.a, orders)
     for group in (part for stack in stacks for part in stack.parts(design.shape[2])):
         rows, columns = group.rows, np.nonzero(is_used[group.rows].any(axis=0))[0]
-        x = seeded(design[rows, columns[:, None]], recipes.lag[rows], lengths[rows])
-        start = group.state(False, x.shape[:1])
-        guess, variance, end = group.filters.run_roughly(x, start, lengths[rows])
-        std[rows] = spread = np.sqrt(variance)
+        is_run = is_own[rows] | (rows == rows[-1])
+        run, places = group if is_run.all() else group.take(is_run), is_run.cumsum() - is_run
+        x = seeded(design[run.rows, columns[:, None]], recipes.lag[run.rows], lengths[run.rows])
+        start = run.state(False, x.shape[:1])
+        guess, variance, end = run.filters.run_roughly(x, start, lengths[run.rows])
+        spread = np.sqrt(variance)
         each = ((x - guess) / np.where(spread < UNKNOWN_STD, spread, np.nan)).swapaxes(0, 1)
+        std[rows], each, end = spread[places], each[places], end.take(places)
         mix = _least_squares(zero_filled(each), is_used[rows[:, None], columns])
         weights[rows[:, None], columns], white[rows] = mix, (mix[:, None] @ each)[:, 0]
         origin = State(np.einsum("ck,kcn->cn", mix, end.mean), end.covariance)
