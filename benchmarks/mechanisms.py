@@ -40,6 +40,7 @@ SWITCHES = {
     },
     "the season's test tilts the priors": {"members.kinds._SAY_OF_THE_TEST": 0},
     "zeros tilt the priors": {"members.kinds._SAY_OF_ZEROS": 0},
+    "a plain trend tilts the priors": {"members.kinds._PLAIN_TREND": np.inf},
     "skew tilts the priors": {"members.kinds._SAY_OF_SKEW": 0},
     "smoothers fade on long records": {"members.kinds._LONG_RECORD": np.inf},
     "small CEE models": {"members.remainder._FEWEST_FOR_POLES": np.inf},

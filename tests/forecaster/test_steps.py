@@ -11,6 +11,7 @@ from skcee._forecaster import ensemble
 from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.events.search import _seasons_to_take_out
 from skcee._forecaster.members import least_squares
+from skcee._forecaster.members.kinds import _line_odds
 from skcee._forecaster.seasons import periods
 from skcee._forecaster.seasons.harmonics import Waves, _regress, fit_season
 from skcee._forecaster.seasons.lines import Lines
@@ -52,6 +53,28 @@ def test_the_interval_holds_a_peak_of_the_last_two_weeks_and_a_week_without_it(n
     assert (lower < np.minimum(size * is_peak, 0)).all()
     assert (upper > np.maximum(size * is_peak, 0)).all()
     assert (upper - lower < 20 + 55 * is_peak).all()
+
+
+@pytest.mark.parametrize("weeks", [2, 3, 4])
+def test_the_interval_holds_a_new_weekly_peak_after_an_update_of_any_length(weeks):
+    usual = 100.0 + np.resize(WEEK, 147 + 7 * weeks)
+    x = (usual + 2 * noise(len(usual), 0))[:-7]
+    x[142::7] += 60
+    lower, upper = Forecaster(7).fit(x[:140]).update(x[140:]).forecast_interval(7)
+    assert lower[2] < usual[2] + 60 < upper[2]
+
+
+@pytest.mark.parametrize("n", [1000, 2500])
+def test_a_steady_trend_is_kept_far_ahead(n):
+    X = np.transpose([500 + noise(n, seed).cumsum() + 0.5 * np.arange(n) for seed in range(8)])
+    assert_allclose((Forecaster().fit(X).forecast(1000)[-1] - X[-1]) / 1000, 0.5, rtol=0.5)
+
+
+def test_the_odds_of_a_line_follow_from_the_correlation_with_time():
+    X = 1e3 + np.outer([0, 0.02, -0.3], np.arange(90)) + noise(90, 0)
+    X[1, 20:30] = X[2, 70:] = np.nan
+    shares = np.array([pd.Series(x).corr(pd.Series(range(90))) for x in X]) ** 2
+    assert_allclose(_line_odds(X), shares / (1 - shares))
 
 
 @pytest.mark.parametrize("shocks", [{-17: 50, -10: 50}, {-10: -50, -3: 50}, {-9: 50, -3: 50}])

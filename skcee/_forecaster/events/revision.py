@@ -88,9 +88,10 @@ def revised(
     if (effects := kept.effects(recent)) is not None:
         z -= effects[on_log.astype(int), np.arange(len(z))]
     lags = np.where(are_sparse(x), -1, lags * (count(x) >= 3 * lags))
+    no_cycles = np.zeros((len(z), 0))  # The models are kept, so no shock can join their season.
     found = {
         i: [shock for shock in shocks if recent.start[i] + shock.start >= since[i]]
-        for i, shocks in find_shocks(z, lags, lags[:, None]).items()
+        for i, shocks in find_shocks(z, lags, no_cycles).items()
     }
     new = events_of(found, recent.X + 0 * x, recent.start, on_log, may_rescale)
 

@@ -51,6 +51,9 @@ _PLAIN, _LOG = range(2)  # Tables are (series, scale, kind).
 # The test for a season leaves the priors alone at this p-value, and has this power over them.
 _EVEN_PVALUE, _SAY_OF_THE_TEST = 0.02, 0.3
 _SAY_OF_ZEROS = 30.0  # A series that keeps coming back to zero has no trend.
+# A stationary model can mimic a trend over the steps that it is weighed on, and then turn back. Its
+# prior is halved where a line explains this many times what it leaves.
+_PLAIN_TREND = 4.0
 _WIDE_STEP, _SAY_OF_SKEW = 0.75, 14.0  # A mean step of the logarithm past which members use it.
 _STEADY = 16.0  # Differences that stop at each closure overstate how far the level wanders.
 _LONG_RECORD = 200  # Values. Past them the smoothers fade, since the search can find the same.
@@ -112,7 +115,7 @@ def _allowed(
 
 
 def _priors(x: Array, pvalues: Array) -> Array:
-    """Tilt the kinds' priors by each series' test for a season, its length, zeros and skew."""
+    """Tilt the kinds' priors by each series' test for a season, length, zeros, trend and skew."""
     counts = count(x)[:, None, None]
     odds = (_EVEN_PVALUE / np.maximum(pvalues, 1e-100)) ** _SAY_OF_THE_TEST
     zeros = (x == 0).sum(axis=1)[:, None, None] / np.maximum(counts, 1)
@@ -122,8 +125,18 @@ def _priors(x: Array, pvalues: Array) -> Array:
         * np.where(_ALL.is_seasonal, odds[:, None, None], 1)
         / (1 + _ALL.is_smoothing * (counts / _LONG_RECORD) ** 4)
         * (1 + _SAY_OF_ZEROS * zeros * is_stationary)
+        / (1 + (_line_odds(x)[:, None, None] / _PLAIN_TREND) ** 2 * is_stationary)
         * np.exp(-_skew(x)[:, None, None] * np.array([[_SAY_OF_SKEW], [0]]))
     )
+
+
+def _line_odds(x: Array) -> Array:
+    """Return the variance of each series that a straight line explains, over what it leaves."""
+    centred = np.array([x, np.arange(x.shape[1]) + 0 * x])
+    centred -= mean(centred)[:, :, None]
+    (variance, cross), (_, spread) = mean(centred[:, None] * centred)
+    share = cross / (variance + 1e-300) * (cross / (spread + 1e-300))
+    return share / np.maximum(1 - share, 1e-9)
 
 
 def _skew(x: Array) -> Array:
