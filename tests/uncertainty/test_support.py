@@ -1,0 +1,79 @@
+"""Which poles count as modes, given known models and planted diagnostics."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import residuez
+
+from skcee._signals.whiteness import Diagnostics
+from skcee._uncertainty import modes
+from skcee._uncertainty.peaks import Trace
+from tests.processes import density_of, pair, system
+
+
+def record(*counts, burstiness=1.0):
+    fields = {"n_observed": np.array(counts), "pair_share": 1, "unevenness": np.full(4, burstiness)}
+    return Diagnostics(**dict.fromkeys(Diagnostics._fields, 0.0) | fields)
+
+
+def transfer_of(model):
+    S, A = (p[:, None, None] for p in (model.numerator, model.denominator))
+    return modes._Transfer(S, A, np.eye(1), model.covariances(0))
+
+
+def test_a_modes_share_is_the_part_of_the_variance_that_decays_with_its_pole():
+    poles = np.array([*pair(0.97, 0.8), *pair(0.95, 2)])
+    model = system(poles, [0] * 4, 7)
+    lags = model.covariances(3)
+    parts = np.linalg.solve(np.vander(poles, increasing=True).T, lags / lags[0])
+    found = modes.modes_of_series(model, record(10**5))
+    assert_allclose([mode.share for mode in found], 2 * parts[::2].real, rtol=1e-3)
+
+
+def test_two_lines_are_one_mode_within_a_bin_of_the_longest_channel(monkeypatch):
+    monkeypatch.setattr(modes, "_pvalue", lambda *_: 0)
+    model = system([*pair(0.9999, 1), *pair(0.9999, 1 + 2 * np.pi / 1000)], [0] * 4)
+    for counts, expected in (([900], 1), ([1100], 2), ([900, 1100], 2)):
+        assert len(modes.modes_of_series(model, record(*counts))) == expected
+
+
+def test_a_ripple_on_a_floor_is_no_mode_however_sure_it_is():
+    for zero, expected in ((0.987, 0), (0.97, 1)):  # Its top is 1.7 and 9 times the floor.
+        model = system(pair(0.99, 1), pair(zero, 1))
+        assert len(modes.modes_of_series(model, record(10**8))) == expected
+
+
+def test_bursts_drop_a_mode_that_is_only_a_few_times_its_floor():
+    model = system(pair(0.99, 1), pair(0.97, 1))  # The floor is a ninth of the top.
+    found = [modes.modes_of_series(model, record(10**8, burstiness=b)) for b in (4.5, 6.5)]
+    assert list(map(len, found)) == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("decay", "zero", "counts", "reach"),  # Forty half widths, of the pole or else of a bin.
+    [(0.02, 0.04, [1500], 0.8), (1e-5, 7e-4, [3, 300], 40 * np.pi / 300)],
+)
+def test_a_poles_pvalue_is_that_of_its_peak_in_the_dense_spectrum(decay, zero, counts, reach):
+    model = system(pair(np.exp(-decay), 1.5), pair(np.exp(-zero), 1.5))
+    angles = 1.5 + reach * np.linspace(-1, 1, 4001) ** 3
+    trace = Trace.of(angles, density_of(model)(angles / (2 * np.pi)))
+    expected = trace.pvalue(trace.values.argmax(), 2 * decay, record(*counts), 1)
+    found = modes._pvalue(transfer_of(model), np.ones(1), 1.5, decay, record(*counts))
+    assert np.log(found) == pytest.approx(np.log(expected), rel=0.1)
+
+
+def test_a_mode_that_one_noise_alone_drives_has_its_own_shape_and_term():
+    pole, turn = pair(0.95, 1)[0], np.array([[0.6, -0.8], [0.8, 0.6]])
+    a = np.poly([pole, pole.conjugate()])
+    A = np.array([np.diag([p, q]) for p, q in zip([1, 0.5, 0], a)])
+    transfer = modes._Transfer(np.eye(2)[None], A, turn, np.ones(2))
+    shapes, terms = transfer.terms_of(np.array([pole]))
+    assert abs(shapes[0] @ turn[:, 1]) == pytest.approx(1)
+    residues, poles, _ = residuez([1], a)
+    term = residues[poles.imag.argmax()] / np.polyval(a[::-1], pole)
+    assert_allclose(terms[0], term * np.outer(turn[:, 1], turn[:, 1]), rtol=1e-5)
+
+
+def test_a_root_outside_the_circle_is_no_pole():
+    a = np.poly([*pair(0.95, 0.7), *pair(1.05, 2)]).real
+    assert_allclose(modes._poles_under(a, np.array([0.7, 2])), pair(0.95, 0.7)[0])
