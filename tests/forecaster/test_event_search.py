@@ -1,0 +1,155 @@
+"""Training data on both scales, and the choices that come before the search for shocks."""
+
+import numpy as np
+import pytest
+from numpy import nan
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skcee import CovarianceExtensionForecaster as Forecaster
+from skcee._forecaster.events import search
+from skcee._forecaster.events.effects import Events, Shifts
+from skcee._forecaster.events.search import BothScales
+from skcee._forecaster.request import forecast_request
+from skcee._labels.calendar import Calendar
+from tests.forecaster.data import noise
+from tests.forecaster.stubs import block_of, rows_of, shift, shock, stack_of
+
+
+def test_both_scales_start_at_the_first_value_and_leave_out_the_shifts():
+    block = block_of([[nan, 2, 4, 8], [1, -2, 3, 4], [100, 0, 300, 400]])
+    events = Events(shifts=stack_of(Shifts, shift(0, 2, 1, 0.5), shift(1, 1, 3, 0.5)))
+    scales = BothScales.of(block, events, takes_zeros=True)
+    assert_allclose(scales.y[0], [[3, 4, 8, nan], [4, -2, 3, 4], block.X[2]])
+    logs = np.log([[2 * np.exp(0.5), 4, 8, nan], [100, 2, 300, 400]])
+    assert_allclose(scales.y[1], [logs[0], [4, -2, 3, 4], logs[1]])
+    assert_array_equal(BothScales.of(block, events).can_log, [1, 0, 0])
+
+
+def test_regressors_are_aligned_with_their_series_and_taken_out_for_tests():
+    inputs = noise((2, 1, 40), 0)
+    X = 5 + 3 * inputs[:, 0]
+    X[1, :4] = nan
+    scales = BothScales.of(block_of(X, regressors=inputs), Events())
+    assert_array_equal(scales.regressors[0], inputs[0])
+    assert_array_equal(scales.regressors[1, :, :36], inputs[1, :, 4:])
+    assert np.nanstd(scales.tested[0], axis=1).max() < 0.1
+
+
+def test_a_series_is_sparse_with_over_a_fifth_of_zeros():
+    X = np.array([[0, 1, 1, 1, 1], [0, 1, 1, 1, nan], [1] * 5])
+    assert_array_equal(search.are_sparse(X), [0, 1, 0])
+
+
+def test_the_cycles_are_those_shown_the_calendars_and_a_days_week():
+    cycles = search.cycles_of([(24, 100), (7,), ()], (12,))
+    assert_array_equal(cycles, [[24, 100, 12, 168], [7, 12, 0, 0], [12, 0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("periods", "length", "lag"),
+    [
+        ((24, 168), 672, 168),
+        ((24, 168), 671, 24),
+        ((7, 30), 999, 7),
+        ((52.18,), 156, 52),
+        ((12,), 35, 0),
+    ],
+)
+def test_the_season_to_take_out_is_the_longest_whole_one_seen_four_times(periods, length, lag):
+    assert search._seasons_to_take_out([periods], np.array([length])) == lag
+
+
+def test_a_day_keeps_to_the_wall_clock_unless_it_plainly_does_not():
+    hours = np.arange(480)
+    lead = (hours >= 240)[None].astype(int)
+    X = noise((3, 480), 0) + 9 * np.array([(hours + lead[0]) % 24 == 8, hours % 24 == 8, 0 * hours])
+    X = np.r_[X, X[1:2]]
+    X[3, 242:] = nan  # It ends too soon to tell.
+    block = block_of(X, calendar=Calendar(0 * lead, 0 * lead, lead))
+    request = forecast_request(Forecaster())._replace(rows_a_zoned_day=24)
+    assert_array_equal(search.follows_wall_clock(block, request), [1, 0, 0, 1])
+    for change in ({"periods": ()}, {"rows_a_zoned_day": 0}):
+        assert not search.follows_wall_clock(block, request._replace(**change)).any()
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+@pytest.mark.parametrize("lag", [0, 4])
+def test_noise_that_grows_with_the_level_suits_the_logarithm(unit, lag):
+    level, e = np.linspace(10, 200, 200), noise(200, 0)
+    if lag:
+        level = np.resize([10, 200, 50, 400], 200) + level / 20
+    scales = BothScales.of(
+        block_of(unit * np.array([level * (1 + 0.05 * e), level + 2 * e])), Events()
+    )
+    assert_array_equal(search._suits_logarithm(scales, np.full(2, lag)), [1, 0])
+
+
+def test_even_noise_about_a_steady_level_is_left_to_the_logarithm():
+    scales = BothScales.of(block_of(100 + noise((20, 100), 0)), Events())
+    assert search._suits_logarithm(scales, np.zeros(20, int)).all()
+
+
+def test_a_launch_ends_a_first_value_that_stays_too_long():
+    live, steps = 50 + np.arange(80.0), np.repeat([8.0, 9], 40)
+    X = [
+        np.r_[nan, nan, np.zeros(18), live],
+        np.r_[np.full(20, 7), live],
+        np.r_[np.zeros(20), steps],
+        np.r_[np.full(20, 7), steps],
+        np.r_[np.full(20, 7), 50 + np.arange(80) % 11],
+        np.r_[np.full(20, 7), 50 + np.arange(80) % 10],
+        np.r_[0, 0, 1, np.zeros(17), live],
+        np.r_[np.zeros(71), live[:29]],
+    ]
+    found = rows_of(search._launches(block_of(X, 100), needed=30))
+    assert_array_equal(found[:, :3], [[0, 120, 51.5], [1, 120, 44.5], [2, 120, 8], [4, 120, 44.5]])
+
+
+def test_zeros_stay_values_where_too_few_others_would_be_left():
+    X = np.ones((3, 140)) + np.arange(140)
+    X[0, 3::7] = X[1, 20:] = X[2, 60:] = 0
+    events = search._zero_events(block_of(X), np.full((3, 1), 7.0), 30)
+    assert (events.closed.series.tolist(), events.pauses.series.tolist()) == ([0], [2])
+    assert search._zero_events(block_of(X[:1]), np.full((1, 1), 7.0), 121).closed.series.size == 0
+
+
+@pytest.mark.parametrize(
+    ("plain", "logged", "moves"),
+    [
+        ([shock(90), shock(95, 96)], [shock(90)], True),
+        ([shock(81)], [shock(10), shock(79, 81)], True),
+        ([shock(80)], [shock(90)], False),
+        ([shock(90)], [shock(90), shock(95, 96)], False),
+        ([shock(90)], [shock(90, 91)], False),
+        ([shock(90)], [shock(99)], False),
+        ([shock(90)], [shock(98)], True),
+        ([shock(90)], [shock(40)], False),
+    ],
+)
+def test_a_series_moves_to_the_logarithm_if_that_explains_its_end_with_no_more_shocks(
+    monkeypatch, plain, logged, moves
+):
+    def find_shocks(z, lags, cycles):
+        return {i: logged if row[0] else plain for i, row in enumerate(z)}
+
+    monkeypatch.setattr(search, "find_shocks", find_shocks)
+    tested, on_log = np.array([np.zeros((4, 100)), np.ones((4, 100))]), np.arange(4) == 2
+    lags, can_log = np.array([4, 0, 4, 4]), np.arange(4) > 0
+    found, on_log = search.shocks_on_either_scale(tested, on_log, can_log, lags, lags[:, None])
+    assert_array_equal(on_log, [False, False, True, moves])
+    assert found == {0: plain, 1: plain, 2: logged, 3: logged if moves else plain}
+
+
+def events_in(X, periods=(), **parameters):
+    block, request = block_of(X, 100), forecast_request(Forecaster(**parameters))
+    return search.find_events(block, BothScales.of(block, Events()), [periods] * len(X), request)
+
+
+def test_shocks_have_their_series_times_and_a_sparse_series_has_none():
+    X = 50 + noise((3, 120), 0)
+    X[1] *= noise(120, 1) > 0
+    X[:, 70], X[0, :10], X[2, 30] = 200, nan, 0
+    events, on_log = events_in(X)
+    assert_array_equal(rows_of(events.outliers)[:, :3], [[0, 170, 200], [2, 130, 0], [2, 170, 200]])
+    assert not on_log[1]
+    assert not events_in(X, shocks=False)[0].has_shocks
