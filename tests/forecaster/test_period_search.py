@@ -1,0 +1,161 @@
+"""The steps by which a period is found, on planted seasons."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+from skcee._forecaster.seasons.lines import Lines
+from skcee._forecaster.seasons.periods import (
+    _are_cycles,
+    _best_lags,
+    _borne_out,
+    _flattened,
+    _period_of,
+    _strongest_line,
+    _summit,
+    _wave_gain,
+    _with_lines,
+    find_periods,
+)
+from tests.forecaster.data import ar1, noise
+
+
+def wave(period, n, phase=1.0):
+    return np.cos(2 * np.pi * np.arange(n) / period + phase)
+
+
+def season(period, n, seed=1):
+    return np.resize(noise(period, seed), n)
+
+
+def stack(*rows):
+    width = max(map(len, rows))
+    return np.array([np.r_[row, np.full(width - len(row), np.nan)] for row in rows])
+
+
+def test_a_usual_season_needs_two_cycles_and_any_other_three():
+    cases = [(12, 23, 12), (12, 22, 0), (11, 32, 11), (11, 31, 0), (60, 179, 60), (2, 12, 2)]
+    rows = [season(period, n) + 1e-3 * noise(n, 0) for period, n, _ in cases]
+    expected = [case[2] for case in cases]
+    assert _best_lags(stack(*rows)).tolist() == expected
+    assert [_best_lags(row[None])[0] for row in rows] == expected
+    assert _best_lags(noise((2, 3), 0)).tolist() == [0, 0]
+
+
+def test_a_season_is_not_taken_for_its_multiple_or_its_divisor():
+    periods = np.resize([3, 5, 6, 7, 10, 12, 0], 42)
+    rows = [3 * season(p, 120, 7) if p else np.zeros(120) for p in periods]
+    found = _best_lags(np.array(rows) + noise((42, 120), 3))
+    assert np.mean(found == periods) > 0.9
+
+
+def test_a_calendars_season_needs_less_evidence_than_another():
+    X = (0.85 * np.array([1, -1, 0, 1, 0] * 16) + noise((30, 80), 0)).cumsum(axis=1)
+    hinted, plain = (np.mean([own == (5,) for own in find_periods(X, c)]) for c in [(5,), ()])
+    assert hinted > 0.7
+    assert hinted > plain + 0.2
+
+
+def test_rows_of_a_stack_get_their_own_periods():
+    e = 0.1 * noise(400, 0)
+    rows = [
+        season(7, 400) + 4 * wave(30.5, 400) + e,
+        4 * wave(30.5, 400) + e,
+        (season(7, 400) + e)[:36],
+        (season(5, 400) + e)[:33],
+        e.cumsum(),
+        e[:30],
+    ]
+    assert find_periods(stack(*rows), (7, 30.5)) == [(7, 30.5), (30.5,), (7,), (5,), (), ()]
+
+
+def test_the_less_of_a_long_season_comes_again_the_more_it_must_show():
+    def found(n, size):
+        return _borne_out(size * wave(100, n) + noise(n, 0).cumsum(), 0, [100.0])
+
+    assert [found(n, 300) for n in (124, 130, 200, 500)] == [(), (100,), (100,), (100,)]
+    assert [found(n, 0) for n in (130, 200, 500, 3000)] == [()] * 4
+    assert [found(n, 25) for n in (127, 200)] == [(), (100,)]
+
+
+def test_flattening_is_a_damped_autoregression_of_order_four():
+    x = lfilter([1], [1, -1.2, 0.7], noise(80, 0))
+    past = np.transpose([np.r_[np.zeros(k), x[:-k]] for k in range(1, 5)])
+    a = np.r_[1, -np.linalg.lstsq(past, x, rcond=None)[0]]
+    assert_allclose(_flattened(x), lfilter(np.poly(0.95 * np.roots(a)).real, [1], x), atol=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_gain_of_a_wave_is_a_quarter_of_the_likelihood_ratio(unit):
+    x, t = unit * (ar1(90) + wave(40, 90)), np.arange(2, 90)
+    columns = np.c_[t**0, t, x[1:-1] / unit, x[:-2] / unit, wave(40, 88, 0), wave(40, 88, 1)]
+    without, within = (np.linalg.lstsq(columns[:, :k], x[2:], rcond=None)[1][0] for k in (4, 6))
+    assert _wave_gain(x, 40) == pytest.approx(90 * np.log(without / within) / 4)
+    assert _wave_gain(unit * (1 + 0.9 ** np.arange(90)), 40) == pytest.approx(90 * np.log(3) / 4)
+
+
+def test_a_resonance_is_a_cycle_and_a_season_is_not_at_any_length_or_drift():
+    lengths, lags = np.array([300, 110, 200, 110, 300, 150]), np.array([11, 11, 11, 7, 3, 12])
+    e = noise((6, 300), 2)
+    rows = [lfilter([1], [1, -1.94 * np.cos(2 * np.pi / 11), 0.94], own) for own in e[:3]]
+    rows += [3 * season(lag, 300) + own for lag, own in zip(lags[3:], e[3:])]
+    changes = stack(*(row[:n] for row, n in zip(rows, lengths)))
+    for own in (changes, 1e-6 * changes, 1e6 * (changes + 100)):
+        assert _are_cycles(own, lengths, lags).tolist() == [True] * 3 + [False] * 3
+    exact = season(5, 103)[None]
+    assert not _are_cycles(exact, np.array([103]), np.array([5]))[0]
+
+
+@pytest.mark.parametrize("place", [40.0, 40.4, 39.3, 170.9])
+def test_the_summit_is_the_frequency_of_a_pure_wave(place):
+    x = 5 * wave(400 / place, 200)
+    assert _summit(x, round(place)) == pytest.approx(place, abs=1e-3)
+    assert _summit(x, round(place) + 2) == round(place) + 1
+    assert _summit(x, round(place) - 2) == round(place) - 1
+
+
+def test_the_strongest_line_is_the_highest_over_its_own_noise():
+    x = lfilter([1], [1, -0.9], noise(1000, 0) + wave(47.3, 1000) + 2 * wave(3.37, 1000))
+    assert _strongest_line(Lines(x)) == pytest.approx(1 / 3.37, abs=5e-5)
+    assert _strongest_line(Lines(ar1(1000))) is None
+    assert _strongest_line(Lines(np.zeros(200))) is None
+    # Over a periodogram of 1, these stand about 25 and 70 times as high as the noise.
+    weak, strong = (Lines(np.eye(1, 400)[0] + k / 200 * wave(8, 400, 0)) for k in (5, 9))
+    assert _strongest_line(weak) is None
+    assert _strongest_line(strong) == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize(
+    ("periods", "expected"),
+    [
+        ([20.02], 20),
+        ([20.2], 20.2),
+        ([52.1], 52.1775),
+        ([53.0], 53),
+        ([20.25, 40.5, 13.5], 40.5),
+        ([10.1, 30.3, 15.15], 30.3),
+        ([120.0, 240.0], 120),
+    ],
+)
+def test_a_line_gives_a_whole_period_or_a_year_where_it_fits(periods, expected):
+    x = noise(600, 0) + sum(wave(period, 600) for period in periods)
+    assert _period_of(Lines(x), 1 / periods[0]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("x", "lag", "expected"),
+    [
+        (np.zeros(600), 0, ()),
+        (np.zeros(600), 7, (7,)),
+        (2 * wave(12.2, 600), 12, (12.2,)),
+        (2 * wave(17.3, 600), 5, (5, 17.3)),
+        (2 * wave(5.3, 600), 12, (5.3, 12)),
+        (2 * wave(6, 600), 12, (12,)),
+        (9 * wave(10, 600) + wave(1 / (0.1 + 1.4 / 600), 600), 10, (10,)),
+        (9 * wave(7, 600) + 0.8 * wave(3.27, 600), 7, (3.27, 7)),
+        (9 * season(7, 600) + season(21, 600, 2), 7, (7, 21)),
+    ],
+)
+def test_lines_in_the_changes_correct_or_add_to_a_whole_season(x, lag, expected):
+    assert _with_lines((x + noise(600, 0)).cumsum(), lag) == pytest.approx(expected, rel=2e-3)
