@@ -140,8 +140,8 @@ def test_a_series_moves_to_the_logarithm_if_that_explains_its_end_with_no_more_s
     assert found == {0: plain, 1: plain, 2: logged, 3: logged if moves else plain}
 
 
-def events_in(X, periods=(), **parameters):
-    block, request = block_of(X, 100), forecast_request(Forecaster(**parameters))
+def events_in(X, periods=(), fields=None, **parameters):
+    block, request = block_of(X, 100, **fields or {}), forecast_request(Forecaster(**parameters))
     return search.find_events(block, BothScales.of(block, Events()), [periods] * len(X), request)
 
 
@@ -153,3 +153,47 @@ def test_shocks_have_their_series_times_and_a_sparse_series_has_none():
     assert_array_equal(rows_of(events.outliers)[:, :3], [[0, 170, 200], [2, 130, 0], [2, 170, 200]])
     assert not on_log[1]
     assert not events_in(X, shocks=False)[0].has_shocks
+
+
+def test_a_zero_counts_as_a_hundredth_of_the_median():
+    assert_array_equal(search.with_zeros_lifted(np.array([[0, 200, 300.0]])), [[2, 200, 300]])
+    assert_array_equal(search.with_zeros_lifted(np.zeros((1, 3))), np.zeros((1, 3)))
+
+
+def test_neither_a_zero_nor_a_launch_keeps_a_series_from_the_logarithm():
+    x = np.geomspace(10, 300, 150) * (1 + 0.02 * noise(150, 0))
+    events, on_log = events_in([np.where(np.arange(150) == 70, 0, x)])
+    assert (events.outliers.time, on_log) == (170, True)
+    events, on_log = events_in([np.r_[np.full(30, -5), x]])
+    assert (events.shifts.time, on_log) == (130, True)
+
+
+def test_a_shift_rescales_only_a_series_with_no_regressor():
+    X = np.repeat([50, 150], 60) * (1 + 0.02 * noise((2, 120), 0))
+    regressors = np.array([np.ones((1, 120)), noise((1, 120), 1)])
+    shifts = events_in(X, fields={"regressors": regressors})[0].shifts
+    assert_array_equal([shifts.time, shifts.rescales], [[160, 160], [1, 0]])
+
+
+def test_a_series_is_searched_only_with_twice_the_rows_that_its_model_needs():
+    needed = forecast_request(Forecaster(order=12)).samples_needed(0)
+    X = noise((2, 2 * needed + 1), 0)
+    X[:, 9], X[0, -1] = 50, nan
+    assert events_in(X, order=12)[0].outliers.series.tolist() == [1]
+
+
+def test_each_series_has_its_own_special_days():
+    days = np.arange(200)[None]
+    X = noise((2, 200), 0)
+    X[1, [4, 35, 63, 94, 124, 155, 185]] += 30  # The 5th of each month of 1970.
+    events = events_in(X, fields={"calendar": Calendar(days, 0 * days, 0 * days)})[0]
+    assert (events.days.series, events.days.code, events.weeks.series) == (1, 70_005, 1)
+    assert not events.has_shocks
+
+
+@pytest.mark.parametrize(("n_live", "lag"), [(35, 0), (36, 12)])
+def test_a_season_is_taken_out_only_with_three_cycles_since_the_launch(monkeypatch, n_live, lag):
+    given = []
+    monkeypatch.setattr(search, "find_shocks", lambda z, lags, cycles: given.extend(lags) or {})
+    events_in([np.r_[np.zeros(40), 50 + noise(n_live, 0)]], (12,))
+    assert given == [lag]

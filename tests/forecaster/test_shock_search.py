@@ -7,8 +7,9 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skcee._forecaster.events import shocks
+from skcee._forecaster.events.boxes import Boxes
 from tests.forecaster.data import noise
-from tests.forecaster.stubs import shock
+from tests.forecaster.stubs import shock, stack_of
 
 
 def spikes(*starts):
@@ -177,3 +178,48 @@ def test_a_box_is_let_off_at_the_end_and_after_a_gap():
     found = shocks.find_shocks(z, np.zeros(3, int), np.zeros((3, 1)))
     gains = [found[i][0].evidence for i in range(3)] - shocks.best_boxes(z).evidence
     assert_allclose(gains, [0, 2, 2 * np.log(6)], atol=1e-9)
+
+
+def test_a_change_may_pass_for_the_root_of_the_length_and_ten_rows_at_least():
+    assert_array_equal(shocks.longest_passing(np.array([25, 100, 900])), [10, 10, 30])
+
+
+def test_a_box_near_the_edge_of_two_windows_is_found_whole():
+    spans = [(start, start + n) for start in range(125, 195, 7) for n in (1, 7, 15)]
+    z = noise((len(spans), 320), 0)
+    for row, (start, stop) in zip(z, spans):
+        row[start:stop] += 40
+    found = shocks.find_shocks(z, np.zeros(len(z), int), np.zeros((len(z), 0)))
+    assert [max(found[i], key=lambda s: s.evidence)[:2] for i in range(len(z))] == spans
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        ((50, 51, 100), (122, 123, 60), [(50, 51), (250, 251)]),
+        ((50, 51, 100), (122, 123, 40), [(50, 51)]),
+        ((161, 175, 100), (31, 47, 100), [(161, 175)]),
+        ((170, 172, 100), (122, 123, 60), [(170, 172), (250, 251)]),
+        ((170, -1, 100), (122, 123, 30), [(250, 251)]),
+        ((170, -1, 100), (122, 123, 0), []),
+    ],
+)
+def test_what_two_windows_take_out_in_one_round(monkeypatch, first, second, expected):
+    """They start at the rows 0 and 128, and their cores meet at 160. Each box has its evidence."""
+    boxes = stack_of(Boxes, *[(*box[:2], 1.0, 1.0, box[2]) for box in (first, second)])
+    monkeypatch.setattr(shocks, "best_boxes", lambda windows: boxes)
+    monkeypatch.setattr(shocks, "_MOST_ROUNDS", 1)
+    assert [s[:2] for _, s in shocks._search(np.zeros((1, 320)), 0)] == expected
+
+
+def test_taking_out_a_season_does_not_depend_on_the_units_or_on_zeros():
+    z = np.round(2 * noise((1, 200), 0) + np.resize([3, -1, 0, -2], 200))
+    z[0, 150:197], z[0, 198] = nan, 0
+    assert_allclose(shocks._less_season(1024 * z, 4), 1024 * shocks._less_season(z, 4))
+
+
+def test_a_peak_that_comes_again_a_cycle_later_is_left_out():
+    z = noise((1, 120), 0).repeat(2, axis=0)
+    z[:, [20, 45, 72]] += 15
+    found = shocks.find_shocks(z, np.zeros(2, int), np.array([[52.0], [0]]))
+    assert [[s.start for s in own] for own in found.values()] == [[45], [20, 45, 72]]

@@ -108,3 +108,73 @@ def test_a_monthly_rule_needs_three_of_its_days_and_a_yearly_one_over_a_year():
         assert (found and found[0].code.tolist()) == codes
     assert chosen(9, [1, 366], n_days=372) == []
     assert chosen(9, [1, 366], n_days=373) == ["2 January"]
+
+
+def test_the_usual_week_is_read_across_a_shift():
+    lift = WEEK[weekdays(DAYS[:280])]
+    values = lift + np.repeat([100, 900], [143, 137])
+    lifts = special_days._residuals(values, np.arange(280), 24 * weekdays(DAYS[:280]))[2]
+    assert_allclose(lifts[::24], WEEK, atol=1e-9)
+
+
+def test_where_wild_days_are_common_a_rule_needs_more_evidence():
+    wild = np.setdiff1d(np.arange(0, len(DAYS), 5), JULY_4)
+    for size, is_rule in ((2.5, False), (4, True)):
+        effects = [*[size] * 8, *np.resize([9, -9], len(wild))]
+        assert ("4 July" in chosen(effects, [*JULY_4, *wild])) == is_rule
+
+
+@pytest.mark.parametrize("heights", [0, 1])
+def test_the_name_that_explains_most_comes_first_however_few_its_days(heights):
+    fifths = np.flatnonzero(DATES.day == 15)
+    found = chosen([30] * 8 + [3] * 96, [*JULY_4, *fifths], heights=heights)
+    assert found == ["4 July", "day 15 of the month"]
+
+
+def test_the_day_to_which_a_holiday_moves_is_no_evidence_for_another():
+    july_5 = np.flatnonzero((DATES.month == 7) & (DATES.day == 5))
+    christmas = np.flatnonzero((DATES.month == 12) & (DATES.day == 25))
+    effects = [30] * 8 + [1.6] * 7 + [9, 9] + [5] * 8
+    found = chosen(effects, [*JULY_4, *july_5[1:], july_5[0], JULY_4[5] + 2, *christmas])
+    assert found == ["4 July", "Monday after 4 July at a weekend", "25 December"]
+
+
+def test_an_effect_is_shrunk_by_its_noise_alike_however_many_rows_a_day_has():
+    x = noise(len(DAYS), 0)
+    x[JULY_4] = 4
+    days, hours = DAYS.repeat(3), np.resize([2, 9, 20], 3 * len(DAYS))
+    once = special_days.find_special_days(np.array([x, x]), False, DAYS, 0 * DAYS)
+    thrice = special_days.find_special_days(np.array([x, x]).repeat(3, 1), False, days, hours)
+    assert_allclose(thrice[0].weights, once[0].weights)
+    assert_allclose(thrice[1].reshape(14, 24)[:, [2, 9, 20]].T, [once[1][::24]] * 3)
+
+
+def test_an_effect_is_the_posterior_mean_of_one_twice_as_variable_as_its_days():
+    rows = np.flatnonzero(DATES.day == 5)[:12]
+    places, slots = np.arange(365), 24 * weekdays(DAYS[:365])
+    x = WEEK[weekdays(DAYS[:365])] + noise(365, 0) + 4 * np.isin(places, rows)
+    found, _ = special_days.find_special_days(np.array([x, x]), False, DAYS[:365], 0 * places)
+    _, left, lifts = special_days._residuals(x, places, slots, np.isin(places, rows))
+    design = np.c_[np.ones(12), lifts[slots[rows]] / lifts.max()]
+    prior, variance = 2 * np.mean(left[rows] ** 2), (np.quantile(abs(left), 0.7) / 1.0364) ** 2
+    mean = (
+        prior
+        * design.T
+        @ np.linalg.solve(prior * design @ design.T + variance * np.eye(12), left[rows])
+    )
+    assert_allclose(found.weights[0, :2] * [1, lifts.max()], mean, atol=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_day_that_looks_like_a_sunday_is_ranked_by_all_that_this_explains(unit):
+    # It falls by 23.75 in the mean, and by 26.8 in the root mean square.
+    x = WEEK[DATES.day_of_week] - 25.3 * ((DATES.month == 3) & (DATES.day == 9))
+    x[JULY_4] = 0
+    versions = unit * (x + 0.1 * noise((2, len(x)), 0))
+    found, _ = special_days.find_special_days(versions, False, DAYS, 0 * DAYS)
+    assert found.code.tolist() == [10_704, 10_309]
+
+
+def test_the_rules_are_limited_in_number(monkeypatch):
+    monkeypatch.setattr(special_days, "_MOST_DAYS", 1)
+    assert chosen([30] * 8 + [9] * 8, [*JULY_4, *JULY_4 + 20]) == ["4 July"]

@@ -113,6 +113,9 @@ def test_nights_and_sundays_are_two_schedules():
         (100, [], 3),
         (1000, [], 2),
         (200, [1] * 10, 4),
+        (30, [1] * 3, 6),
+        (40, [1] * 12, 9),
+        (30, [1, 1, 2, 2, 3], 12),
         (200, [1] * 10 + [2, 2, 2, 2, 3, 3, 4], 10),
     ],
 )
@@ -124,3 +127,16 @@ def test_a_run_is_long_once_the_shorter_ones_give_it_no_chance(n_rest, others, s
 
     assert is_long(shortest)
     assert not is_long(shortest - 1)
+
+
+def test_a_cycle_with_no_sale_is_a_pause_at_either_end_too():
+    x = np.r_[np.zeros(7), sales(700), sales(21, 2)[1:], np.zeros(7)]
+    found = zeros.phases_closed_for_a_time(x, np.r_[1:708, 708:735], 7)
+    assert_allclose(found, zeros.phases_closed_for_a_time(x[7:-7], np.arange(8, 728), 7))
+
+
+@pytest.mark.parametrize(("n", "n_found"), [(144, 1), (143, 0)])
+def test_a_schedule_that_begins_late_needs_a_record_of_three_cycles(n, n_found):
+    x = np.ones(n)
+    x[[-3, -2, -51, -50]] = 0
+    assert len(list(zeros.schedules(x, 1000 + np.arange(n), [48]))) == n_found
