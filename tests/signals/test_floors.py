@@ -79,3 +79,10 @@ def test_the_level_under_a_tone_survives_gaps_but_needs_enough_whole_windows():
     x[100:300:50] = NAN
     assert level_under_tones(x) is None
     assert level_under_tones(0.9 ** np.arange(30.0)) is None  # It never reaches its level.
+
+
+def test_a_tapered_mean_counts_from_thirty_standard_errors():
+    # The halves at the start, middle and end of a ramp have the means −25, 0 and 25.
+    ramp, error = np.arange(100)[None] - 49.5, np.std([-25, 0, 25]) / np.sqrt(3)
+    assert level_under_band(ramp + 7, 7 - 31 * error) == pytest.approx(7)
+    assert level_under_band(ramp + 7, 7 - 29 * error) == 7 - 29 * error

@@ -10,6 +10,7 @@ from skcee._signals import kalman, stepping
 from skcee._signals.kalman import State
 from skcee._signals.predictor import Group, Predictor
 from skcee._signals.stretches import Filters
+from skcee._signals.trials import forecast_each
 from tests.signals.test_recursions import stable
 
 
@@ -49,7 +50,7 @@ FORMS = {  # With the share of gaps in each record, and the size of its state's 
 
 
 @pytest.mark.parametrize("name", FORMS)
-@pytest.mark.parametrize("lengths", [[1, 1, 1], [2, 12, 5], [131, 48, 97]], ids=str)
+@pytest.mark.parametrize("lengths", [[1, 1, 1], [1, 12, 2], [131, 48, 97]], ids=str)
 def test_each_record_of_a_stack_is_predicted_as_by_dense_conditioning(name, lengths):
     (form, shares, sizes), lengths, rng = FORMS[name], np.array(lengths), np.random.default_rng(0)
     for n, has_zeros in ((3, [0, 1, 1]), (2, [0, 0, 0]), (9, [1, 1, 0])):
@@ -116,7 +117,7 @@ def predictor_of(sigma, a):
 def test_gaps_are_filled_as_by_dense_conditioning(lost):
     sigma, a, lost = np.array([[1, 0.2, 0], [1, 0, 0.95]]), stable(2, 2), list(lost)
     X = 10 + np.random.default_rng(0).standard_normal((2, 2, 300))
-    X[1, :, lost] = np.nan
+    X[1, :, lost] = X[0, 1, 9] = np.nan
     mean, std = predictor_of(sigma, a).filled(X)
     for i in range(2):
         level, rho = 10 * (i + 1), i + 2
@@ -159,3 +160,34 @@ def test_one_band_takes_gaps_as_very_noisy_samples(lost):
     for i in range(2):
         expected = one_step_ahead(sigma[i], a[i], z[i], P[i], x[i])
         assert_allclose([found.mean[i], found.variance[i]], expected, rtol=0, atol=1e-5)
+
+
+def test_a_pass_starts_afresh_unless_asked_and_gives_each_score_alone():
+    X = np.random.default_rng(0).standard_normal((2, 9))
+    first = predictor_of(stable(2, 2, 1), stable(2, 2, 2)).run(X, "log_likelihood", "log_density")
+    assert_allclose(first.after.run(X, "log_likelihood").log_likelihood, first.log_likelihood)
+    assert_allclose(first.after.run(X, "log_density").log_density, first.log_density)
+
+
+def test_series_of_one_order_share_a_group_within_bounds_of_memory(monkeypatch):
+    def sizes(groups):
+        return [len(group.rows) for group in groups]
+
+    monkeypatch.setattr("skcee._signals.predictor._MOST_ENTRIES", 100)
+    low, high, many = (predictor_of(*[stable(*size)] * 2) for size in ((3, 1), (3, 4), (2001, 1)))
+    assert sizes(Predictor.side_by_side([low, high, low]).groups) == [6, 3]
+    # Each has 3 × 4² entries, and a merged group holds under 400.
+    assert sizes(Predictor.side_by_side([high] * 12).groups) == [24, 12]
+    assert len(Predictor.side_by_side([high] * 8).groups) == 1
+    # A band of 2 × 21 and two covariances of 2 × 2 for each series.
+    assert [sizes(low.groups[0].parts(length)) for length in (12, 21, 22)] == [[3], [2, 1], [1] * 3]
+    monkeypatch.undo()
+    assert sizes(Predictor.side_by_side([many, low]).groups) == [2004]
+    assert sizes(Predictor.side_by_side([many, many]).groups) == [2001, 2001]
+
+
+def test_a_record_ends_with_the_last_sample_of_any_channel():
+    predictor, X = predictor_of(stable(2, 2, 1), stable(2, 2, 2)), np.ones((1, 2, 9))
+    X[0, 0, 5:] = X[0, 1, 7:] = np.nan
+    expected = predictor.run(X[0, :, :7]).after.forecast(3, True)
+    assert_allclose(np.array(forecast_each(predictor, X, 3, True))[:, 0], expected)

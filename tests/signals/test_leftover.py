@@ -101,6 +101,7 @@ def test_an_echo_asks_for_twice_its_lag():
     assert left.has_more.tolist() == [False, True, True]
     assert [left.lags_wanted(row) for row in (1, 2)] == [40, 140]
     assert left.lowest_miss(1) == np.inf
+    assert read(echoed(400, 0.5)).lags_wanted(0) == 800
 
 
 def test_a_band_that_is_off_is_placed_and_measured():
@@ -130,3 +131,28 @@ def test_under_a_filter_only_a_hollow_in_the_stopband_is_forgiven():
 
 def test_a_pilot_is_at_most_a_fifth_of_the_rows_and_half_a_record():
     assert [leftover.longest_pilot(1000, length) for length in (1000, 100)] == [200, 50]
+
+
+def test_a_band_alone_can_call_for_a_longer_model():
+    low, high = read(NOISE).edges[3:5] / read(NOISE).size
+    left = read(shaped(low, high, 2.3), shaped(low, high, 2.8))
+    assert not left.narrow_memory.any()
+    assert left.has_more.tolist() == [False, True]
+
+
+def test_the_order_that_whitens_is_akaikes_on_planted_correlations():
+    for gain, order in ((1.8, 1), (2.2, 2)):
+        left, second = read(np.sign(NOISE)), np.sqrt(gain / N)
+        # Those of an autoregression whose partial correlations are 0.5 and that.
+        a = [1, -0.5 * (1 - second), -second]
+        left.correlations = lfilter([1, 0.5 + a[1]], a, np.eye(1, 401))
+        assert left._lags_to_predict(0) == order
+
+
+@pytest.mark.parametrize("unevenness", [1, 3])
+def test_a_correlation_counts_as_a_ripple_past_its_charge_and_a_lead(unevenness):
+    left = read(shaped(0, 0, 0))
+    left.correlations, left.unevenness = np.r_[1, 0.5, np.zeros(399)][None], np.array([unevenness])
+    # The spectrum is 1 + cos ω, and chance may account for 32.5 in −2 log L.
+    expected = np.sqrt(0.5 - 2 * 32.5 * unevenness / N)
+    assert left.plain_miss()[0] == pytest.approx(10 * np.log10(np.e) * expected)
