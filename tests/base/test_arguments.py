@@ -60,3 +60,19 @@ def test_innovations_are_given_once_and_by_the_fits_own_labels_or_by_none():
 def test_one_quantile_outside_zero_to_one_is_refused(quantiles):
     with pytest.raises(ValueError, match="quantiles must lie between 0 and 1"):
         Filter(1).fit(noise(50, 0)).forecast_quantiles(2, quantiles)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("zeros", None), ("zeros", "best"), ("n_jobs", 1.5), ("n_jobs", 0), ("cv", 2.5)],
+)
+def test_a_parameter_of_the_wrong_kind_is_told_its_choices(name, value):
+    with pytest.raises(ValueError, match=f"^{name} must be (None|'auto')"):
+        Filter(**{name: value}).fit(noise(50, 0))
+
+
+def test_records_on_either_side_have_no_end_to_update():
+    records = noise((4, 2, 20), 0)
+    for seen, new in ((records, records[0].T), (records[0].T, records)):
+        with pytest.raises(ValueError, match="update continues one record"):
+            Filter(1, ()).fit(seen).update(new)

@@ -92,3 +92,9 @@ def test_saved_covariances_may_miss_by_twice_the_stated_error():
 def test_too_few_samples_are_refused_for_what_was_asked(model, purpose):
     with pytest.raises(ValueError, match=purpose + "needs"):
         model.fit([1.0, 2.0])
+
+
+def test_each_candidate_lists_all_its_zeros():
+    zeros = [-0.5, 0.2, 0.7]
+    for found in Filter(zeros=zeros, max_order=5).fit(X["ar1"]).search_results_["zeros"]:
+        assert_allclose(np.sort(np.real(found)), zeros)
