@@ -89,3 +89,10 @@ def test_progress_gives_the_time_since_the_start(capsys, monkeypatch):
         "[skcee] backtest: 6 rows before the end, 2.0 s",
         "[skcee] backtest: 3 rows before the end, 5.0 s",
     ]
+
+
+def test_the_longest_channel_of_a_joint_model_must_fit_in_memory(monkeypatch):
+    X = long(a=DAYS[:20], b=DAYS[20:])
+    monkeypatch.setattr("skcee._common.MAX_VALUES", 79)
+    with pytest.raises(ValueError, match="The longest series is 40 for each of 2"):
+        read_windows(Joint(0), X, 3)

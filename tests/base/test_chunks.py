@@ -1,6 +1,7 @@
 """How the columns of a table are shared out, and what is said of the progress."""
 
 import re
+import threading
 from itertools import product
 
 import numpy as np
@@ -66,3 +67,11 @@ def test_a_failure_names_its_column(error, kind):
 
     with pytest.raises(kind, match=re.escape("7 could not be fitted.")):
         chunks.fit_in_chunks(fit, read_table(np.arange(10)[None]), str, 5, None, 0)
+
+
+@pytest.mark.parametrize(("n_series", "is_shared"), [(1, False), (4, True)])
+def test_workers_take_the_chunks_unless_there_is_one_series(n_series, is_shared):
+    table = read_table(np.ones((3, n_series)))
+    with parallel_config("threading"):
+        threads = chunks.fit_in_chunks(lambda _: threading.get_ident(), table, str, 9, 2, 0)
+    assert (threading.get_ident() not in threads) == is_shared

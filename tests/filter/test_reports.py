@@ -60,7 +60,11 @@ def test_error_bars_know_a_reduced_model_and_its_floor_in_the_units_of_the_data(
     assert_allclose([own.noise_floor for own in bars], 0.01 * X.var(ddof=0))
 
 
-def test_intervals_of_the_spectrum_change_units_with_it():
+@pytest.mark.parametrize("floor", [0, 0.1])
+def test_intervals_of_the_spectrum_change_units_with_it(floor, monkeypatch):
+    estimates = PANEL.fits.estimates._replace(noise_floor=np.full(3, floor))
+    panel = PANEL._replace(fits=PANEL.fits._replace(estimates=estimates))
+    monkeypatch.setattr(MODEL, "_trained", MODEL._fitted._replace(model=panel))
     _, *plain = MODEL.spectral_interval([0.1, 0.3])
     assert_allclose(MODEL.spectral_interval([5, 15], fs=50)[1:], np.divide(plain, 50))
     assert_allclose(MODEL.spectral_interval([0.1, 0.3], onesided=False)[1:], np.divide(plain, 2))

@@ -26,7 +26,9 @@ def labels(grids, series, times):
 
 
 @pytest.mark.parametrize("is_bare", [False, True])
-@pytest.mark.parametrize(("zone", "time"), [("Europe/Berlin", "00:00"), ("US/Eastern", "09:00")])
+@pytest.mark.parametrize(
+    ("zone", "time"), [("Europe/Berlin", "00:00"), ("America/New_York", "09:00")]
+)
 def test_local_days_that_were_stored_in_utc_keep_their_zone(zone, time, is_bare):
     dates = pd.date_range(f"2021-02-01 {time}", periods=500, tz=zone)
     dates = dates.tz_convert(None if is_bare else "UTC")
