@@ -13,8 +13,9 @@ from skcee._selection.proposals import Proposer, _drawn_inside
 from skcee._selection.record import Records, kind_of
 from skcee._selection.regression import PilotRegression
 from skcee._signals.covariances import standardize
+from skcee._signals.likelihood import Models
 from tests.oracles import burg_reflections
-from tests.processes import KNOWN, pair, simulate, system
+from tests.processes import KNOWN, pair, simulate, system, with_gaps
 
 
 def records_of(*series, top):
@@ -140,7 +141,7 @@ def test_a_given_order_lists_the_true_number_of_zeros_first():
 def test_given_zeros_get_the_lowest_order_and_the_best_eight_once_they_are_divided_out():
     sigma, a = np.array([1, 0.8]), np.r_[1, np.zeros(9), -0.6]
     X = lfilter(sigma, a, np.random.default_rng(0).standard_normal((2, 400)))
-    X[1, 380:] = np.nan
+    X[1, 379], X[1, 380:] = 15, np.nan
     series = standardize(X, False)
     records = Records(series, kind_of(400, 400, 20), "burg")
     found, numerators = Proposer(records, 1, sigma).shortlist()
@@ -149,3 +150,47 @@ def test_given_zeros_get_the_lowest_order_and_the_best_eight_once_they_are_divid
         assert found.order[found.series == row].tolist() == sorted({1, *best})
     assert_allclose(numerators - np.pad(sigma, (0, 19)), 0)
     assert set(found.n_zeros) == {1}
+
+
+def test_the_pilot_is_burgs_whatever_lags_the_models_match():
+    x = simulate(KNOWN["sharp44"], 101)
+    records = Records(standardize(x[None], False), kind_of(101, 101, 2), "biased")
+    assert records.pilot_variance[0] == pytest.approx(np.prod(1 - burg_reflections(x, 20) ** 2))
+    assert records.correlations[0, 1] == pytest.approx(x[1:] @ x[:-1] / (x @ x))
+
+
+def test_a_record_with_gaps_is_measured_in_units_of_its_estimated_variance():
+    x = with_gaps(3 * simulate(KNOWN["arma11"], 60), 0.3)
+    series = standardize(x[None], False)
+    records = Records(series, kind_of(42, series.length[0], 1), "burg")
+    white = Models(*np.ones((3, 1, 1)), *np.zeros((2, 1), int))
+    variance = records.likelihood(np.zeros(1, int), white).variance * records.estimates.variance
+    assert variance[0] == pytest.approx(np.nanmean(x**2))
+
+
+def test_trials_of_unequal_gain_are_charged_more():
+    trials = np.random.default_rng(0).standard_normal((2, 1, 2000)) * np.c_[[1, 3]][:, None]
+    records = Records(standardize(trials, True), kind_of(4000, 4000, 2), "burg")
+    assert records.charge(3, 0) == pytest.approx(41 / 25 * penalty(3, 4000), rel=0.05)
+
+
+def test_only_structures_that_will_be_refined_are_reweighted_and_all_first_zeros_lie_inside(
+    records,
+):
+    proposer = Proposer(records, 0, None)
+    assert proposer._is_reweighted(np.array([3, 4, 4]), np.array([3, 2, 3])).tolist() == [
+        True,
+        True,
+        False,
+    ]
+    proposer._regression.numerators = lambda *_: np.poly([2, 0.5, -1.25])[None]
+    sigma = proposer.numerators(structures_of((0, FREE, 1, 1, 0.0), (0, FREE, 4, 3, 0.0)))
+    assert_allclose(sigma[1, :4], np.poly([0.5, 0.5, -0.8]))
+
+
+def test_eight_poles_with_eight_zeros_are_always_considered():
+    x = lfilter([1, *[0] * 7, 0.7], [1, *[0] * 7, -0.5], np.random.default_rng(0).normal(size=2000))
+    proposer = Proposer(records_of(x, top=10), 0, None)
+    proposer._best_plain = lambda: np.ones((3, 1, 1), int)
+    found = proposer.shortlist()[0]
+    assert (found.order[1], found.n_zeros[1]) == (8, 8)

@@ -1,5 +1,7 @@
 """From the exact lags of a known process, the reduction must give that process back."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,11 +10,12 @@ from scipy.signal import freqz
 
 from skcee import ShapingFilter
 from skcee._realization.coefficients import as_polynomials
-from skcee._realization.orthonormal import basis, delays_on_grid, regress
+from skcee._realization.orthonormal import basis, count_zeros, delays_on_grid, regress
+from skcee._selection import reduction
 from skcee._selection.long_orders import Misfit, Rivals, deviances_by_order
 from skcee._selection.reduction import Pilot, _ZeroSearch, reduce_pilot
 from tests.oracles import positive_real_values, true_covariances
-from tests.processes import KNOWN, is_valid, order_of, pair
+from tests.processes import KNOWN, is_valid, order_of, pair, system
 
 
 def pilot_of(truth, order=150):
@@ -109,3 +112,83 @@ def test_the_start_of_each_record_counts_in_the_deviance():
 )
 def test_a_reduced_model_must_keep_what_an_autoregression_mends(rivals, reduced, wins):
     assert rivals.lose_to(reduced) == wins
+
+
+def test_the_slopes_are_half_those_of_the_log_determinant():
+    truth = system([*pair(0.8, 1), 0.5], [*pair(0.7, 2), -0.4], 5)
+    search = _ZeroSearch(pilot_of(truth, 60), 1000, lambda n: 0.0)
+    best, moves = np.array([pair(0.7, 2)[0], -0.4]), 1e-4 * np.array([[1, 0], [0, 1], [1j, 0]])
+
+    def slope(zeros):
+        ends = [[search.fit(zeros + m).log_determinant for m in (-move, move)] for move in moves]
+        return np.diff(ends)[:, 0] / 2e-4
+
+    off = best + np.array([0.1j, 0.2])
+    assert_allclose(2 * search._slopes(search.fit(off))[0], slope(off), atol=1e-6)
+    curvature = [(slope(best + move) - slope(best - move)) / 2e-4 for move in moves]
+    assert_allclose(2 * search._slopes(search.fit(best))[1], curvature, atol=1e-4)
+    assert search.least_deviance == pytest.approx(1000 * np.log(5))
+    # The pilot resolves no zero nearer to the circle than 0.7 over its order.
+    assert_allclose(search.fit(np.array([2j, 0.5])).zeros, [1j * (1 - 0.7 / 60), 0.5])
+
+
+def test_leading_directions_are_the_eigenvectors_of_the_largest_values_in_order():
+    vectors = np.linalg.qr(np.random.default_rng(0).standard_normal((40, 40)))[0]
+    found = reduction._leading_directions(vectors * 0.7 ** np.arange(40) @ vectors.T, 12)
+    assert_allclose(np.abs(vectors[:, :12].T @ found), np.eye(12), atol=1e-3)
+
+
+def test_truncation_goes_on_past_sizes_that_gain_nothing():
+    truth = system([0] * 6, 0.8 * np.exp(1j * np.pi * np.arange(1, 12, 2) / 6), 5)
+    found = reduce_pilot(pilot_of(truth, 60), 1000, lambda n: 8.0 * n, np.inf)
+    assert found.n_zeros == 6
+    assert_allclose(found.sigma[:7], truth.numerator, atol=1e-3)
+    assert reduce_pilot(pilot_of(KNOWN["close44"], 7), 1e6, float, np.inf).n_zeros == 3
+
+
+@pytest.mark.parametrize(
+    ("deviances", "best", "last"),
+    [([90, 80, 70, 60, 70, 70, 70, 0], 8, 16), ([50, 60, 60, 60, 0], 2, 8), ([90, 1, 0, 0], 4, 6)],
+)
+def test_sizes_are_tried_until_three_fail_or_the_charge_alone_would_lose(deviances, best, last):
+    def planted(zeros):
+        sizes.append(count_zeros(zeros))
+        return SimpleNamespace(zeros=zeros, log_determinant=deviances[len(sizes) - 1])
+
+    search, sizes = _ZeroSearch(pilot_of(KNOWN["notch22"], 60), 1, lambda n: 1.0 * n), []
+    search.fit, search.least_deviance = planted, 0.5
+    assert count_zeros(search.best_truncation(30).zeros) == best
+    assert sizes[-1] == last
+
+
+def test_zeros_are_refined_only_within_half_their_charge_of_winning(monkeypatch):
+    monkeypatch.setattr(_ZeroSearch, "refined", lambda _, fit: calls.append(fit) or fit)
+    pilot = pilot_of(KNOWN["notch22"])  # Its two zeros have the total 110.
+    for to_beat, expected in ((104, 0), (106, 1)):
+        calls = []
+        assert reduce_pilot(pilot, 1000, lambda n: 100 + 5.0 * n, to_beat) is None
+        assert len(calls) == expected
+
+
+@pytest.mark.parametrize("overshoot", [1, 10])
+def test_damping_takes_zeros_from_afar_to_the_true_ones_and_no_step_loses(overshoot):
+    def watched(fit):
+        totals.append(search.total(fit))
+        gradient, curvature, scales = real(fit)
+        return gradient, curvature / overshoot, scales
+
+    search = _ZeroSearch(pilot_of(KNOWN["notch22"]), 1e6, lambda n: 0.0)
+    real, search._slopes = search._slopes, watched
+    for start in (0.9 + 0.3j, -0.9 + 0.3j, 0.5 + 0.8j, 0.1j) if overshoot == 1 else [0.1 + 0.9j]:
+        totals = []
+        (zero,) = search.refined(search.fit(np.array([start]))).zeros
+        assert zero.real + 1j * abs(zero.imag) == pytest.approx(pair(0.95, 1.6)[0], abs=1e-3)
+        assert totals == sorted(totals, reverse=True)
+
+
+def test_the_true_zeros_and_lags_give_the_true_poles_however_slow_a_zero_is():
+    truth = system([*pair(0.9, 1), 0.5], [*pair(0.97, 2), 0.1], 5)
+    pilot = Pilot(None, None, lambda k: truth.covariances(k)[:, None, None])
+    found = reduction._interpolated(np.array([pair(0.97, 2)[0], 0.1]), pilot, 10)
+    assert_allclose(found.A[:, 0, 0], truth.denominator, atol=1e-8)
+    assert found.noise.item() == pytest.approx(5)

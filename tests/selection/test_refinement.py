@@ -1,16 +1,19 @@
 """Steps in the zeros, against a general optimiser and finite differences."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from skcee._selection import reduction, refinement
+from skcee import ShapingFilter
+from skcee._selection import refinement
 from skcee._selection.candidates import FREE, SHADOW, Batch
 from skcee._selection.refinement import refine
-from tests.processes import KNOWN, pair, simulate, system
+from tests.oracles import kalman_filter
+from tests.processes import pair, simulate, system
 from tests.selection.test_proposals import records_of, structures_of
-from tests.selection.test_reduction import pilot_of
 
 TRUTH = system(pair(0.8, 1), pair(0.7, 2))
 TWO, ONE = (0, FREE, 2, 2, 0), (0, FREE, 2, 1, 0)
@@ -69,33 +72,54 @@ def test_steps_are_counted_and_never_take_a_zero_to_the_circle(records, monkeypa
     assert_allclose(refined(records, [TWO], batch.sigma).sigma, expected)
 
 
-def test_the_reductions_slopes_are_half_those_of_its_log_determinant():
-    truth = system([*pair(0.8, 1), 0.5], [*pair(0.7, 2), -0.4], 5)
-    search = reduction._ZeroSearch(pilot_of(truth, 60), 1000, lambda n: 0.0)
-    best, moves = np.array([pair(0.7, 2)[0], -0.4]), 1e-4 * np.array([[1, 0], [0, 1], [1j, 0]])
-
-    def slope(zeros):
-        ends = [[search.fit(zeros + m).log_determinant for m in (-move, move)] for move in moves]
-        return np.diff(ends)[:, 0] / 2e-4
-
-    off = best + np.array([0.1j, 0.2])
-    assert_allclose(2 * search._slopes(search.fit(off))[0], slope(off), atol=1e-6)
-    curvature = [(slope(best + move) - slope(best - move)) / 2e-4 for move in moves]
-    assert_allclose(2 * search._slopes(search.fit(best))[1], curvature, atol=1e-4)
-    assert search.least_deviance == pytest.approx(1000 * np.log(5))
-    # The pilot resolves no zero nearer to the circle than 0.7 over its order.
-    assert_allclose(search.fit(np.array([2j, 0.5])).zeros, [1j * (1 - 0.7 / 60), 0.5])
+def test_a_candidates_deviance_is_its_likelihood_with_a_tenth_of_its_wrong_noise_variance():
+    x = simulate(TRUTH, 30)
+    x = (x - x.mean()) / x.std()
+    batch = Batch(records_of(x, top=2), structures_of(TWO), np.array([[1, -0.5, 0.6]]))
+    sigma, root = batch.sigma[0], batch.x[0]
+    own, best = (
+        -2 * kalman_filter(ShapingFilter(sigma, root / root[0], variance), x).llf
+        for variance in (root[0] ** -2, batch.evaluation.variance[0])
+    )
+    assert batch.deviance[0] + 30 * (1 + np.log(2 * np.pi)) == pytest.approx(0.9 * best + 0.1 * own)
 
 
-def test_leading_directions_are_the_eigenvectors_of_the_largest_values_in_order():
-    vectors = np.linalg.qr(np.random.default_rng(0).standard_normal((40, 40)))[0]
-    found = reduction._leading_directions(vectors * 0.7 ** np.arange(40) @ vectors.T, 12)
-    assert_allclose(np.abs(vectors[:, :12].T @ found), np.eye(12), atol=1e-3)
+def test_only_wanted_candidates_move_and_none_past_the_largest_radius(records, monkeypatch):
+    monkeypatch.setattr(refinement, "LARGEST_RADIUS", 0.5)
+    monkeypatch.setattr(refinement, "MOST_FREE_ZEROS", 2)
+    starts = np.array([[1, 0.2, 0.2], [1, 0.2, 0.2], [1, 0, 0]])
+    batch = Batch(records, structures_of(TWO, TWO, ONE), starts.copy())
+    refine(batch, np.array([False, True, True]), lambda: np.full(3, np.inf))
+    assert (batch.sigma != starts).any(axis=1).tolist() == [False, True, True]
+    assert max(np.abs(np.roots(sigma)).max() for sigma in batch.sigma) < 0.5
 
 
-def test_truncation_goes_on_past_sizes_that_gain_nothing():
-    truth = system([0] * 6, 0.8 * np.exp(1j * np.pi * np.arange(1, 12, 2) / 6), 5)
-    found = reduction.reduce_pilot(pilot_of(truth, 60), 1000, lambda n: 8.0 * n, np.inf)
-    assert found.n_zeros == 6
-    assert_allclose(found.sigma[:7], truth.numerator, atol=1e-3)
-    assert reduction.reduce_pilot(pilot_of(KNOWN["close44"], 7), 1e6, float, np.inf).n_zeros == 3
+def test_the_poles_of_each_trial_start_most_of_the_way_to_their_root(records, monkeypatch):
+    def watched(M, sigma, guess, **options):
+        found = real(M, sigma, guess, **options)
+        shares.append(np.linalg.norm(found[0] - guess) / np.linalg.norm(found[0] - batch.x))
+        return found
+
+    real, shares = refinement.find_root, []
+    monkeypatch.setattr(refinement, "find_root", watched)
+    batch = Batch(records, structures_of(TWO), np.array([[1, 0.5, 0.4]]))
+    refine(batch, np.ones(1, bool), lambda: np.full(1, np.inf))
+    assert max(shares) < 0.2
+
+
+def test_a_step_is_newtons_on_the_likelihood_plus_the_charge_for_the_noise_variance(records):
+    def total(s):
+        """A likelihood of slope 0.4 and curvature 0.5, whose variance is thrice the model's."""
+        ratio = 3 * np.exp((0.4 + 2 * lead_slope) * s)
+        return 0.4 * s + 0.25 * s**2 + 0.1 * (ratio - 1 - np.log(ratio))
+
+    sigma = np.array([[1, s, 0] for s in (0.3, 0.299, 0.301)])
+    batch, row = Batch(records, structures_of(ONE, ONE, ONE), sigma), np.zeros(1, int)
+    lead_slope = np.log(batch.x[2, 0] / batch.x[1, 0]) / 0.002
+    planted = SimpleNamespace(
+        variance=3 / batch.x[:, 0] ** 2,
+        derivatives=lambda *_: (np.full((1, 1), 0.4), np.full((1, 1, 1), 0.5)),
+    )
+    before, at, after = total(np.array([-1e-3, 0, 1e-3]))
+    expected = -5e-4 * (after - before) / (after - 2 * at + before)
+    assert refinement._direction(batch, row, planted, row)[0][0, 1] == pytest.approx(expected, 1e-4)

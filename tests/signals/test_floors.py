@@ -86,3 +86,11 @@ def test_a_tapered_mean_counts_from_thirty_standard_errors():
     ramp, error = np.arange(100)[None] - 49.5, np.std([-25, 0, 25]) / np.sqrt(3)
     assert level_under_band(ramp + 7, 7 - 31 * error) == pytest.approx(7)
     assert level_under_band(ramp + 7, 7 - 29 * error) == 7 - 29 * error
+
+
+def test_ripples_under_the_floor_in_hand_call_for_no_higher_one(monkeypatch):
+    ripples = 1.1 + np.cos(50 * np.linspace(0, np.pi, 513))
+    for size, expected in ((1e-12, 1e-8), (1e-7, 1e-5)):
+        stopband = floors._Stopband(size * ripples, 1e-5, 1, 512)
+        monkeypatch.setattr(floors, "_stopband", lambda _, own=stopband: own)
+        assert floors.floor_over_stopband(BAND[None], 1e-8, 10, 100) == expected
