@@ -51,7 +51,7 @@ def test_bursts_drop_a_mode_that_is_only_a_few_times_its_floor():
 
 @pytest.mark.parametrize(
     ("decay", "zero", "counts", "reach"),  # Forty half widths, of the pole or else of a bin.
-    [(0.02, 0.04, [1500], 0.8), (1e-5, 7e-4, [3, 300], 40 * np.pi / 300)],
+    [(0.02, 0.04, [1500], 0.8), (1e-5, 1.6e-3, [3, 300], 40 * np.pi / 300)],
 )
 def test_a_poles_pvalue_is_that_of_its_peak_in_the_dense_spectrum(decay, zero, counts, reach):
     model = system(pair(np.exp(-decay), 1.5), pair(np.exp(-zero), 1.5))
@@ -59,6 +59,7 @@ def test_a_poles_pvalue_is_that_of_its_peak_in_the_dense_spectrum(decay, zero, c
     trace = Trace.of(angles, density_of(model)(angles / (2 * np.pi)))
     expected = trace.pvalue(trace.values.argmax(), 2 * decay, record(*counts), 1)
     found = modes._pvalue(transfer_of(model), np.ones(1), 1.5, decay, record(*counts))
+    assert expected < 0.1
     assert np.log(found) == pytest.approx(np.log(expected), rel=0.1)
 
 
@@ -77,3 +78,14 @@ def test_a_mode_that_one_noise_alone_drives_has_its_own_shape_and_term():
 def test_a_root_outside_the_circle_is_no_pole():
     a = np.poly([*pair(0.95, 0.7), *pair(1.05, 2)]).real
     assert_allclose(modes._poles_under(a, np.array([0.7, 2])), pair(0.95, 0.7)[0])
+
+
+def test_a_line_on_the_circle_to_within_rounding_keeps_its_whole_power():
+    poles = np.array(pair(1 - 1e-13, 1))
+    transfer = modes._Transfer(
+        np.ones((1, 1, 1)), np.poly(poles)[:, None, None], np.eye(1), np.ones(1)
+    )
+    # The variance of a sharp resonance is 1 / (4 decay sin² angle).
+    assert 2 * transfer.terms_of(poles[:1])[1].real.item() == pytest.approx(
+        1 / (4e-13 * np.sin(1) ** 2), rel=0.02
+    )
