@@ -166,3 +166,8 @@ def test_only_a_sure_season_that_may_not_be_differenced_sets_the_reach_of_the_se
         with pytest.raises(StopIteration) as caught:
             fit_ensemble(block, request_of(period=7, seasonal_differences=choice, shocks=False))
         assert caught.value.value == orders
+
+
+def test_a_season_that_only_closes_a_series_is_still_its_period():
+    x = (50 + noise(140, 0)) * (np.arange(140) % 7 > 0)
+    assert Forecaster(differences=0, log=False).fit(x).period_ == 7

@@ -6,7 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from skcee._forecaster.members.fresh_run import FreshRun
-from skcee._forecaster.members.model import _lags, _positive_real_numerators, seeded, state_sizes
+from skcee._forecaster.members.model import (
+    _lags,
+    _positive_real_numerators,
+    integrated_groups,
+    seeded,
+    state_sizes,
+)
 from skcee._forecaster.seasons.harmonics import Harmonics
 from skcee._realization.polynomials import LARGE
 from tests.forecaster.data import noise
@@ -98,3 +104,26 @@ def test_a_fresh_run_starts_each_member_at_its_first_value():
     centre, std = run.found.after.forecast(1, True)
     assert_allclose(centre[:, 0] + run.members.level, [1e6 + 6, 5, 11], rtol=0, atol=1e-6)
     assert_allclose(std, 1, rtol=1e-6)
+
+
+def test_poles_near_the_circle_lose_no_digits_of_the_variance():
+    poles = 1 - 2.0**-9
+    sigma, a = np.eye(1, 4), np.poly([poles] * 3)[None]
+    steps = np.arange(40_000.0)
+    response = (steps + 1) * (steps + 2) / 2 * poles**steps
+    assert _positive_real_numerators(sigma, a)[0, 0] == pytest.approx(response @ response, rel=1e-7)
+
+
+def test_the_first_rows_of_a_member_with_differences_are_all_but_unknown():
+    recipes = recipes_of([0, 0, 1], differences=[1, 2, 0], lag=[3, 0, 0])
+    run = FreshRun.of(members_of(recipes), noise((3, 6), 0), np.full(3, 6), "std")
+    assert_array_equal(run.found.std > 1e3, np.arange(6) < np.c_[[4, 2, 0]])
+    assert recipes.longest_lags.tolist() == [3, 0]
+
+
+def test_the_first_state_is_unknown_in_one_direction_for_each_row_of_the_start_up():
+    recipes = recipes_of([0, 0], differences=[1, 2], lag=[3, 0])
+    for group in integrated_groups(recipes, np.array([[1, 0.4]] * 2), np.array([[1, -0.5]] * 2)):
+        variances = np.linalg.eigvalsh(group.prior)
+        assert variances.min() > -1e-6
+        assert_array_equal((variances > 1e6).sum(axis=1), recipes.start_up[group.rows])

@@ -11,6 +11,8 @@ SMOOTHERS = {"straight trend", "damped trend", "flat"}
 PLAIN = {"stationary", "level", "trend", "local trend"} | SMOOTHERS
 SEASONAL = {"season", "season and trend", "season and level"}
 CALM = 10.0 + np.arange(20) % 2
+# A line explains eight times what it leaves of this.
+SLOPED = np.resize([1, -1, -1, 1], 20) + np.arange(20) * np.sqrt(8 / np.arange(20).var())
 
 
 def listed(x=CALM, lag=0, pvalue=0.02, can_log=False, is_closed=False, n_inputs=0, **parameters):
@@ -63,7 +65,8 @@ def test_a_short_calm_series_keeps_the_tables_priors_with_the_highest_at_one():
         ({"pvalue": 0.02 / 1024}, dict.fromkeys(SEASONAL, 8)),
         ({"x": np.resize(CALM, 200)}, dict.fromkeys(SMOOTHERS, 1 / 2)),
         ({"x": np.resize(CALM, 400)}, dict.fromkeys(SMOOTHERS, 1 / 17)),
-        ({"x": np.r_[0, 0, CALM[2:]]}, {"stationary": 4}),
+        ({"x": np.r_[0, CALM[1:-1], 0]}, {"stationary": 4}),
+        ({"x": np.r_[np.nan, 1e3 + 5 * SLOPED]}, {"stationary": 1 / 5}),
         ({"is_closed": True}, {"stationary": 16, "season": 16, "season and trend": 16}),
     ],
 )

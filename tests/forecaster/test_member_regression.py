@@ -163,3 +163,24 @@ def test_least_squares_gives_no_weight_to_a_column_that_is_unused_or_empty(n_col
     for own, weights, first in zip(columns, _least_squares(columns, is_used), [0, 1, 1]):
         expected = -np.linalg.pinv(own[first:-1].T) @ own[-1]
         assert_allclose(weights, np.r_[np.zeros(first), expected, 1], rtol=1e-8)
+
+
+def test_series_of_any_length_are_fitted_together_as_they_are_alone(monkeypatch):
+    monkeypatch.setattr(least_squares, "_FEWEST_FOR_ONE_ROUND", 50)
+    z, lengths = noise((3, 1, 60), 1).cumsum(axis=2), np.array([60, 40, 45])
+    y = z[:, 0] + noise((2, 3, 60), 0).cumsum(axis=2)
+    y[:, np.arange(60) >= lengths[:, None]] = np.nan
+    together = estimate(
+        recipes_of(range(3), has_drift=1, is_log=[0, 1, 0]),
+        request_of(order=1, zeros=[0]).remainder,
+        y=y,
+        regressors=z,
+        first_times=np.full(3, 3),
+        lengths=lengths,
+        harmonics=no_harmonics(6),
+        orders=np.zeros(3, int),
+    ).members
+    for i, n in enumerate(lengths):
+        recipes = recipes_of([0], has_drift=1)
+        alone = fitted(recipes, y[i % 2, i, :n], z[i, :, :n], order=1, zeros=[0]).members
+        assert_allclose([*together.a[i], *together.coef[i]], [*alone.a[0], *alone.coef[0]], 1e-5)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from statsmodels.regression.linear_model import yule_walker
 
 from skcee._forecaster.members import moving_average
 from skcee._forecaster.members.moving_average import _lowest, _Phases, plain_zero, seasonal_zero
@@ -71,3 +72,15 @@ def test_the_lowest_point_of_a_parabola_is_exact_and_stays_on_the_grids_span():
     grid, lowest = np.linspace(1, 3, 5), np.array([0.2, 1.1, 1.7, 2.2, 2.9, 4])
     assert_allclose(_lowest(grid, 7 + 3 * (grid - lowest[:, None]) ** 2), lowest.clip(1, 3))
     assert_allclose(_lowest(grid, np.array([-(grid**2), -((grid - 4) ** 2), grid])), [3, 1, 1])
+
+
+def test_a_few_cycles_move_the_seasonal_zero_to_the_mode_of_its_posterior():
+    def posterior(x, angle):
+        white, log_determinant = dense(x, np.sin(angle), 8)
+        spread = yule_walker(white, 2, method="mle", demean=False)[1]
+        return 2 * len(x) * np.log(spread) + log_determinant + ((angle + 0.8) / 0.4) ** 2
+
+    w, grid = noise((3, 24), 3), np.linspace(-1.3, 0.2, 31)
+    for x, theta in zip(w, seasonal_zero(w, 8)[0]):
+        best = min(grid, key=lambda angle: posterior(x, angle))
+        assert np.arcsin(theta) == pytest.approx(best, abs=0.05)

@@ -100,7 +100,7 @@ def test_a_table_of_one_column_has_attributes_with_a_row():
 
 def test_the_period_follows_an_update_that_fits_a_constant_series_again():
     with pytest.warns(UserWarning, match="constant"):
-        model = Forecaster(shocks=False).fit(np.ones(5))
+        model = Forecaster(differences=0, seasonal_differences=0, log=False).fit(np.ones(5))
     model.update(np.resize([1, 9, 4, 2], 60) + 0.1 * noise(60, 0))
     assert model.period_ == 4
 
@@ -152,3 +152,11 @@ def test_a_regressor_answers_for_old_and_new_rows_in_any_order():
     assert_allclose(model.predict_interval(rows), [5 + 3 * rows["z"]] * 2, atol=1e-4)
     assert_allclose(model._training_table(), np.c_[y, z][:20])
     assert model._training_table().index.equals(z.index[:20])
+
+
+def test_a_regressor_on_arrays_gives_its_rows_back_as_arrays():
+    z, y = noise((9, 1), 0), noise(9, 1)
+    model = Regressor(shocks=False, **QUICK).fit(z, y)
+    assert_allclose(model._training_table(), np.c_[y, z])
+    assert_allclose(model._as_future(z[:2]), z[:2])
+    assert model._as_future(None) is None

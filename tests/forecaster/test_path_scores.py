@@ -85,3 +85,11 @@ def test_paths_that_are_drawn_a_few_series_at_a_time_stay_with_their_series(monk
     assert sizes == [1200, 600]
     assert_allclose(found.mean(axis=0), [[100] * 2, [200] * 2, [300] * 2], atol=0.3)
     assert_allclose(found.var(axis=0), [[1, 2]] * 3, rtol=0.25)
+
+
+def test_a_jump_in_two_stages_has_no_values_within_either():
+    quantiles = 0.3 + 0.01 * _SCORES + 5.0 * (_SCORES > -0.01) + 5.0 * (_SCORES > 0.01)
+    found = _at_scores(
+        quantiles[:, None, None], np.array([-0.05, -0.02, 0.02, 0.05])[:, None, None]
+    )
+    assert_allclose(found.ravel(), [0.3, 5.3, 5.3, 10.3], atol=1e-3)

@@ -64,6 +64,7 @@ def test_small_models_match_their_lags_and_have_the_dense_likelihood():
     for k in np.flatnonzero(is_valid):
         lags, order = lags_of(models.sigma[k], models.a[k], 30), [1, 2, 3, 1, 1, 1, 2][k % 7]
         assert_allclose(lags[1 : order + 1] / lags[0], [0.5, 0.4, 0.2][:order], atol=1e-3)
+        assert models.b[k, 0] == pytest.approx(lags[0], rel=1e-3)
         is_seen = ~np.isnan(w[rows[k]])
         x, covariance = w[rows[k], is_seen], toeplitz(lags)[np.ix_(is_seen, is_seen)]
         expected = len(x) * np.log(x @ np.linalg.solve(covariance, x) / len(x))
@@ -120,3 +121,28 @@ def test_a_search_that_must_reach_a_season_does_so_on_a_short_record():
     w = lfilter([1], np.r_[1, np.zeros(5), -0.85], noise((1, 150), 0))
     assert fit(w, orders=14).a[0, 6] == pytest.approx(-0.85, abs=0.15)
     assert fit(w).a.shape[1] <= 4
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_the_models_are_the_same_in_any_units(unit):
+    w, recipes = np.array([ar1(40), average(40, -0.7)]), recipes_of([0, 1], lag=[4, 0])
+    assert_allclose(
+        np.hstack(fit(unit * w, recipes)[:2]), np.hstack(fit(w, recipes)[:2]), atol=1e-6
+    )
+
+
+def test_a_remainder_of_zeros_keeps_the_zeros_that_are_given():
+    found = fit(np.zeros((1, 9)), order=1, zeros=[-0.5])
+    assert (found.sigma.tolist(), found.a.tolist()) == ([[1, 0.5]], [[1, 0]])
+
+
+def test_a_bare_zero_must_pay_for_itself_on_white_noise():
+    assert fit(noise((8, 300), 0)).n_parameters.tolist().count(0) >= 7
+
+
+def test_a_member_whose_leader_falls_short_gets_a_search_of_its_own():
+    w = [np.cos(0.7 * np.arange(300)), ar1(300), average(300, -0.8)]
+    found = fit(w, recipes_of([0, 0, 1], has_drift=[1, 0, 0]))
+    assert (found.shortfall > 0).tolist() == [True, False, False]
+    assert found.n_parameters[1:].tolist() == [1, 1]
+    assert_allclose(-found.a[1:, 1], [burg(w[1], 1, demean=False)[0][0], 0], atol=1e-6)

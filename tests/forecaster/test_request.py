@@ -1,9 +1,11 @@
 """What the forecaster's parameters ask for."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skcee._forecaster.request import check_horizon
+from skcee._labels.timeline import read_timeline
 from tests.forecaster.parts import request_of
 
 SETTLED = {"differences": 1, "seasonal_differences": 0, "log": False}
@@ -72,3 +74,10 @@ def test_a_horizon_may_be_ten_million_steps():
     assert check_horizon(10**7, "steps", 1) == 10**7
     with pytest.raises(ValueError, match="above the limit"):
         check_horizon(10**7 + 1, "steps", 1)
+
+
+def test_special_days_are_looked_for_only_among_dates_and_unless_turned_off():
+    days, counts = map(read_timeline, (pd.date_range("2024", periods=9), pd.RangeIndex(9)))
+    assert request_of().on(days).special_days
+    assert not request_of().on(counts).special_days
+    assert not request_of(special_days=False).on(days).special_days
