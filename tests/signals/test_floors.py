@@ -91,6 +91,6 @@ def test_a_tapered_mean_counts_from_thirty_standard_errors():
 def test_ripples_under_the_floor_in_hand_call_for_no_higher_one(monkeypatch):
     ripples = 1.1 + np.cos(50 * np.linspace(0, np.pi, 513))
     for size, expected in ((1e-12, 1e-8), (1e-7, 1e-5)):
-        stopband = floors._Stopband(size * ripples, 1e-5, 1, 512)
+        stopband = floors._Stopband(size * ripples, 1e-5, 8, 4096)
         monkeypatch.setattr(floors, "_stopband", lambda _, own=stopband: own)
         assert floors.floor_over_stopband(BAND[None], 1e-8, 10, 100) == expected
