@@ -92,3 +92,16 @@ def test_an_older_model_rounds_its_sales_to_one_at_least():
     (found,) = with_counts([scores], [scores], members_of([0]), beliefs, counts, level, False)
     plain = values_of(2, 9, 0.5, 2, False)
     assert_array_equal(found[0], [max(round(value), 1) if value else 0 for value in plain])
+
+
+def test_sales_that_are_not_whole_do_not_depend_on_their_units():
+    assert_allclose(
+        values_of(3e-6, 14e-12, 4e5, 2e-6, False), values_of(3, 14, 0.4, 2, False) / 1e6
+    )
+
+
+def test_each_series_is_whole_or_not_and_finite_however_far_out():
+    counts, ones = Counts(np.ones(2), np.ones(2), np.array([True, False])), np.ones((2, 2))
+    found = _quantile(counts, np.full(2, 2.0), 2 * ones, 9 * ones, ones * [1, 9])
+    assert np.isfinite(found).all()
+    assert_array_equal(found % 1 == 0, [[1, 1], [0, 0]])

@@ -101,11 +101,16 @@ def test_another_outcome_takes_the_outermost_share_of_its_own_side(side):
 
 @pytest.mark.parametrize("level", [0.02, 0.3, 0.5, 0.9, 0.9999])
 def test_a_chance_of_zero_gives_the_quantiles_of_the_mixture(level):
-    chances, score = np.array([[0, 1e-4, 0.01, 0.25, 0.6, 1]]), norm.ppf(level)
+    chances, score = np.array([[0, 6e-4, 0.01, 0.25, 0.6, 1]]), norm.ppf(level)
     found = with_zeros(np.full((1, 6), normal(score)), score, chances, normal)
     reached = chances + (1 - chances) * norm.cdf(found, 100, 10)
-    assert_allclose(reached, np.maximum(level, chances), atol=1.001e-3 * min(level, 1 - level))
+    assert_allclose(reached, np.maximum(level, chances), rtol=1e-10)
     assert not found[chances > level].any()
+
+
+def test_a_quantile_beyond_the_rounding_of_its_level_stays_finite():
+    found = with_zeros(np.array([[np.inf]]), 9.0, np.array([[0.3]]), normal)
+    assert normal(7.9) < found < normal(9)
 
 
 def with_wild(effects, tail, n_observed=100, ratio=0.0):

@@ -84,3 +84,8 @@ def test_a_series_that_keeps_missing_is_fitted_again_if_it_kept_its_rows(model):
     assert found.since[0] == 24
     older = model._replace(recent=recent, settings=model.settings._replace(holds_doubts=False))
     assert not after(older, [[50], [50], [50]]).was_lost.any()
+
+
+def test_a_shock_with_no_zeros_is_judged_without_the_request(model):
+    rows = block_of([[50], [80], [50], [5]], 120)
+    assert updated(model, rows, lambda: pytest.fail("It is slow to make.")).since[1] == 120
