@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skcee._forecaster.events.calendar_rules import names_of
 from skcee._forecaster.events.effects import NEVER
 from skcee._forecaster.events.recent import Recent
 from skcee._forecaster.request import Settings
@@ -108,3 +109,13 @@ def test_marks_cover_a_run_even_if_it_starts_before_the_labels():
     model = model_with(pauses=[(0, 2, 6, 0), (0, 8, 10, 0), (1, 6, 7, 0), (0, 20, 25, 0)])
     found = marks(model, event_rows(model, DATA), 0, X.index[4:12]).dropna()
     assert found.to_dict() == dict.fromkeys([1004, 1005, 1008, 1009], "outlier")
+
+
+def test_a_special_day_is_marked_on_its_own_series_and_only_among_dates():
+    code = names_of(np.array(["2020-12-25"], "M8[D]").astype(int))[0, 0]
+    model, days = model_with(days=[(1, code, [0] * 4, [0])]), pd.date_range("2020-12-23", periods=5)
+    rows = event_rows(model_with(), DATA)
+    for index in (days, days.to_period(), days.tz_localize("Asia/Tokyo")):
+        assert marks(model, rows, 1, index).dropna().to_dict() == {index[2]: "special day"}
+    assert marks(model, rows, 0, days).isna().all()
+    assert marks(model, rows, 1, X.index).isna().all()

@@ -104,7 +104,7 @@ def test_an_update_names_the_series_that_were_fitted_again_or_followed_a_wild_va
 
 def test_each_regressor_that_is_left_out_has_its_own_cause():
     z, y = noise(12, 0), noise((12, 3), 1)
-    y[0] = NAN
+    y[0], y[1] = NAN, 0
     data = read_wide(np.c_[y, z, np.eye(12)[0], 3 - 2 * z, np.arange(12)], None, (3, 4, 5, 6))
     coef = [[1, 1, 1, 1], [1, NAN, NAN, NAN], [NAN] * 4]
     model = ensemble_of(y.T)._replace(members=members_of(recipes_of(range(3)), coef=coef))

@@ -14,7 +14,7 @@ from skcee._forecaster.tables.event_table import event_rows
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.wide import ends_of, read_wide
 from tests.forecaster.data import daily, noise
-from tests.forecaster.parts import ensemble_of, members_of, recipes_of
+from tests.forecaster.parts import ensemble_of, events_of, members_of, recipes_of
 
 NAN = np.nan
 QUICK = {"period": 1, "differences": 1, "log": False, "order": 0}
@@ -141,6 +141,10 @@ def test_a_long_tables_later_rows_and_future_go_to_their_own_series_and_steps():
         model.update(expected.assign(unique_id=[*"aacc"]))
     with pytest.raises(ValueError, match="as a long table with those columns"):
         model.forecast(2, future=future.drop(columns="z"))
+    indexed = model.forecast(2, seen.set_index(["unique_id", "ds"]), future=future)
+    assert indexed.index.tolist() == [("a", 12), ("a", 13), ("b", 14), ("b", 15)]
+    after = model.update(expected[1:]).forecast(1, future=future)
+    assert_allclose(after[["ds", "x"]], [[14, 10 + 2 * z[14]], [16, 50 + 2 * z[16]]])
 
 
 def test_a_regressor_answers_for_old_and_new_rows_in_any_order():
@@ -160,3 +164,64 @@ def test_a_regressor_on_arrays_gives_its_rows_back_as_arrays():
     assert_allclose(model._training_table(), np.c_[y, z])
     assert_allclose(model._as_future(z[:2]), z[:2])
     assert model._as_future(None) is None
+
+
+def test_rows_past_those_seen_are_judged_if_they_bring_the_rows_that_an_update_has():
+    X = pd.DataFrame(50 + 0.3 * noise((121, 2), 0).cumsum(axis=0))
+    X.iloc[-1] += 30
+    model = Forecaster(shocks=True, **QUICK).fit(X[:120])
+    recent = model._model.recent._replace(n_rows=np.array([96, 0]))
+    fitted = model._fitted.model._replace(ensemble=model._model._replace(recent=recent))
+    model._adopt(model._fitted._replace(model=fitted))
+    with pytest.warns(UserWarning, match="^Column 0 has a wild new value.*in its place.$"):
+        assert_allclose(model.forecast(1, X[24:]), [[X.iloc[-2, 0], X.iloc[-1, 1]]], atol=1)
+    assert_allclose(model.forecast(1, X[25:]), X[-1:], atol=1)
+
+
+def test_an_update_lists_the_new_events_of_one_series_among_others():
+    X = 50 + noise((140, 2), 0)
+    X[125, 1], X[100:130, 0] = 90, 0
+    model = Forecaster(1, differences=0, log=False, order=0).fit(X[:120])
+    assert model.events_["name"].tolist() == ["closure"]
+    assert model.update(X[120:130]).events_["name"].tolist() == ["closure", "spike"]
+    assert model.update(X[130:]).events_["name"].tolist() == ["pause", "spike"]
+
+
+def test_closed_phases_and_special_days_need_the_rows_place_too():
+    x = noise(20, 0)
+    events = events_of(closed=[(0, 2, [0, 1])], days=[(0, 1, [0] * 4, [0])])
+    model = forecaster_of(x)
+    fitted = model._fitted.model._replace(ensemble=model._model._replace(events=events), ends=None)
+    # A model that keeps no ends takes a record as long as its own to start with it.
+    model._adopt(model._fitted._replace(model=fitted)).predict(x)
+    with pytest.warns(UserWarning, match="no labels that place it"):
+        model.predict(x[1:])
+
+
+def test_dates_that_leave_the_step_warn_only_if_a_season_has_a_phase():
+    x, waves = daily(noise(20, 0)), Harmonics(*np.array([[[0.1]], [[1]], [[0]]]))
+    forecaster_of(x).predict(x[::2])
+    with pytest.warns(UserWarning, match="do not keep to a step"):
+        forecaster_of(x, members_of(recipes_of([0]), harmonics=waves)).predict(x[::2])
+
+
+def test_a_series_with_too_few_values_for_its_regressors_walks_on_beside_a_fitted_one():
+    z = noise(7, 0)
+    table = pd.DataFrame({"unique_id": [*"aaabbbb"], "ds": [0, 1, 2, 0, 1, 2, 3], "z": z})
+    with pytest.warns(UserWarning, match="^Series 'a' has fewer than the 4 values"):
+        model = Forecaster(regressors=["z"], **QUICK).fit(
+            table.assign(y=5 + np.repeat([7, 2], [3, 4]) * z)
+        )
+    assert_allclose(model.coef_, [[0], [2]])
+
+
+def test_a_regressor_drops_a_constant_column_without_a_word():
+    z = np.c_[noise(9, 0), np.ones(9)]
+    assert_allclose(Regressor(**QUICK).fit(z, z @ [2, 5]).coef_, [2, 0])
+
+
+def test_an_update_lists_a_spike_though_the_other_series_needs_no_judging():
+    X = 50 + noise((110, 2), 0)
+    X[100:, 0], X[104, 1] = 50, 90
+    model = Forecaster(1, differences=0, log=False, order=0).fit(X[:100]).update(X[100:])
+    assert model.events_[["series", "start"]].to_numpy().tolist() == [[1, 104]]

@@ -5,12 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
+from skcee._forecaster.seasons import periods as search
 from skcee._forecaster.seasons.lines import Lines
 from skcee._forecaster.seasons.periods import (
     _are_cycles,
     _best_lags,
     _borne_out,
     _flattened,
+    _keeps_step,
     _period_of,
     _strongest_line,
     _summit,
@@ -124,6 +126,7 @@ def test_the_strongest_line_is_the_highest_over_its_own_noise():
     weak, strong = (Lines(np.eye(1, 400)[0] + k / 200 * wave(8, 400, 0)) for k in (5, 9))
     assert _strongest_line(weak) is None
     assert _strongest_line(strong) == pytest.approx(1 / 8)
+    assert _strongest_line(Lines(strong.changes + wave(4, 400, 0) / 40)) == pytest.approx(1 / 8)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +158,64 @@ def test_a_line_gives_a_whole_period_or_a_year_where_it_fits(periods, expected):
         (9 * wave(10, 600) + wave(1 / (0.1 + 1.4 / 600), 600), 10, (10,)),
         (9 * wave(7, 600) + 0.8 * wave(3.27, 600), 7, (3.27, 7)),
         (9 * season(7, 600) + season(21, 600, 2), 7, (7, 21)),
+        (9 * season(5, 600) + season(60, 600, 2), 5, (5, 60)),
+        (9 * season(24, 600), 24, (24,)),
     ],
 )
 def test_lines_in_the_changes_correct_or_add_to_a_whole_season(x, lag, expected):
     assert _with_lines((x + noise(600, 0)).cumsum(), lag) == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_year_of_days_is_preferred_to_365_where_it_is_nearer():
+    assert [_keeps_step(1 / period, 365, 2000) for period in (365.05, 365.2)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("n", "gains", "expected"),
+    [
+        # AICc charges 9 phases 10.7 more than 5.
+        (60, {5: 50, 9: 60.3}, 5),
+        (60, {5: 50, 9: 61}, 9),
+        # The 0.1% point of χ² with 5 degrees is 20.5, and five sixths of the gain count.
+        (60, {5: 50, 10: 74}, 5),
+        (60, {5: 50, 10: 75.2}, 10),
+        # The 5% point with 6 degrees is 12.6.
+        (600, {6: 50, 12: 62.6}, 6),
+        (600, {6: 50, 12: 63}, 12),
+    ],
+)
+def test_a_longer_season_must_pay_for_its_phases(n, gains, expected, monkeypatch):
+    def tested(_, periods):
+        found = np.array([[gains.get(period, 0.0) for period in periods[0]]])
+        return found, 1.0 * (found == 0)
+
+    monkeypatch.setattr(search, "season_test", tested)
+    assert _best_lags(np.ones((1, n))).tolist() == [expected]
+
+
+def test_only_the_calendars_first_short_whole_season_is_tested_phase_by_phase(monkeypatch):
+    monkeypatch.setattr(search, "_borne_out", lambda _, lag, longer: (lag, longer))
+    X = season(7, 200)[None] + 0.1 * noise(200, 0)
+    assert find_periods(X, (2.5, 7, 14, 63)) == [(7, [2.5, 14, 63])]
+    assert find_periods(X, (63,)) == [(0, [63])]
+
+
+def test_only_a_long_record_can_tell_a_fraction_or_a_cycle_from_a_whole_season(monkeypatch):
+    x = 5 * season(12, 150) + noise(150, 0)
+    monkeypatch.setattr(search, "_with_lines", lambda _, lag: (lag + 0.1,))
+    assert find_periods(stack(x[:149], x), ()) == [(12,), (12.1,)]
+    monkeypatch.setattr(search, "_are_cycles", lambda changes, *_: np.ones(len(changes), bool))
+    assert find_periods(stack(x[:99], x[:100]), ()) == [(12,), ()]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+def test_a_season_is_tested_again_under_the_autoregression_of_what_it_leaves(unit, monkeypatch):
+    found = []
+    monkeypatch.setattr(search, "season_test", lambda e, _: found.append(e) or (None, e[:, :1]))
+    rows, lags = [4 + season(5, 43) + ar1(43), 4 + season(12, 60) + ar1(60)], [5, 12]
+    _are_cycles(unit * stack(*rows), np.array([43, 60]), np.array(lags))
+    for x, lag, order, white in zip(rows, lags, [4, 8], found[0] / unit):
+        left = x - [x[t % lag :: lag].mean() for t in range(len(x))]
+        past = np.transpose([left[order - k : -k] for k in range(1, order + 1)])
+        a = np.r_[1, -np.linalg.lstsq(past, left[order:], rcond=None)[0]]
+        assert_allclose(white[order : len(x)], np.convolve(x - x.mean(), a, "valid"), atol=1e-6)

@@ -73,7 +73,9 @@ def test_training_rows_are_known_by_most_of_their_varied_columns():
     assert are_known(z[5:15] + np.array([9, 0, 0]))
     assert not are_known(z[5:15] + np.array([9, 0, 9]))
     assert not are_known(z[5:15] + np.array([1, 1, 0]))
-    assert not are_known(z[[-1, 0]], [-1, 0])
+    assert are_known(z[5:15] + np.array([0, 0, 9]))
+    assert not are_known(z[5:15] + 9 * (z[5:15] == z[5:15].max(axis=0)))
+    assert not are_known(z[[-1, 0]], [-1, 0], may_repeat=True)
     assert not are_known(z[[19, 0]], [19, 20])
     assert not are_known(z[5:15, 2:], seen=z[:, 2:])
     assert are_known(z[5:15, 2:], seen=z[:, 2:], may_repeat=True)
@@ -158,3 +160,26 @@ def test_shuffled_dates_are_put_in_order_with_gaps_for_those_that_are_missing():
     for days in (DAYS[[1, 0]], DAYS[[0, 1, 1]], DAYS[:2].insert(2, pd.NaT)):
         rows = Z[: len(days)]
         assert join_pairs(read_features(rows), pd.Series(1.0, days))[0].index.equals(days)
+
+
+def test_names_are_looked_up_and_ordered_labels_of_another_kind_are_refused():
+    features = read_features(pd.DataFrame(Z[:2], [*"cd"]))
+    assert times_of(features, pairs_of(Z[:5], pd.Index([*"eacdb"])), 5).tolist() == [2, 3]
+    with pytest.raises(ValueError, match="same kind of index"):
+        times_of(read_features(pd.DataFrame(Z[:2], [7, 8])), pairs_of(), 20)
+
+
+def test_a_dropped_column_that_followed_from_no_others_may_change():
+    t, is_dropped = np.arange(-10.0, 20), np.array([False, True])
+    z = np.c_[t**2, t]
+    warn_of_dropped_columns(read_features(z[21:]), pairs_of(z[:21]), is_dropped)
+    warn_of_dropped_columns(read_features(z[21:]), pairs_of(z[:21] * NAN), is_dropped)
+
+
+def test_the_labels_of_x_are_kept_beside_the_dates_of_y():
+    y = pd.Series(1.0, DAYS[:5])
+    (timeline,) = join_pairs(read_features(pd.DataFrame(Z[:5], range(3, 8))), y)[2].timelines
+    assert timeline.last.tolist() == [7]
+    assert join_pairs(read_features(pd.DataFrame(Z[:5], DAYS[:5])), y)[2].timelines == []
+    table = join_pairs(read_features(Z[:5]), pd.Series(1.0, DAYS[[0, 1, 2, 4, 5]]))[0]
+    assert table.index.equals(DAYS[:6])

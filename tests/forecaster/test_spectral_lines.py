@@ -100,3 +100,9 @@ def test_the_weights_of_waves_do_not_depend_on_units_or_offsets(unit):
     y = wave(20, 120) + z.sum(axis=0) + ar1(120, 0.8)
     found = _regress(unit * (y + 1e3), (z + 1e6) * np.c_[[unit, 1]], waves, 0.05)
     assert_allclose(found / unit, _regress(y, z, waves, 0.05), atol=1e-5)
+
+
+def test_a_straight_trend_does_not_leak_into_a_season_of_few_cycles():
+    y = 3 * wave(40, 70) + 0.5 * np.arange(70) + 1e-3 * noise(70, 0)
+    found = _regress(y, np.zeros((0, 70)), Waves(np.array([1 / 40]), 0, 70), 1 / 40)
+    assert_allclose(found, [3], atol=2e-3)
