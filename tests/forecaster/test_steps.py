@@ -77,6 +77,16 @@ def test_the_odds_of_a_line_follow_from_the_correlation_with_time():
     assert_allclose(_line_odds(X), shares / (1 - shares))
 
 
+@pytest.mark.parametrize("period", [9, 10])
+@pytest.mark.parametrize(("swing", "years"), [(0, ()), (20, (365.2425,))])
+def test_dates_do_not_hide_a_season_that_no_calendar_has(period, swing, years):
+    truth = np.resize(5 * noise(period, 3), 930) + swing * np.sin(np.arange(930) / 58.13)
+    x = pd.Series(truth + noise(930, 0), pd.date_range("2020", periods=930))
+    model = Forecaster().fit(x[:900])
+    assert tuple(np.atleast_1d(model.period_)) == (period, *years)
+    assert np.std(model.forecast(30) - truth[900:]) < 0.6
+
+
 @pytest.mark.parametrize("shocks", [{-17: 50, -10: 50}, {-10: -50, -3: 50}, {-9: 50, -3: 50}])
 def test_no_peak_is_expected_after_a_week_without_one_or_after_unlike_shocks(shocks):
     x = 100.0 + np.resize(WEEK, 140) + 2 * noise(140, 0)

@@ -53,14 +53,19 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
     longer = [period for period in calendar if period not in short]
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
 
-    if (rows := np.array([not periods for periods in found]).nonzero()[0]).size:
+    # A year's many harmonics can pass for a short season that the calendar does not suggest.
+    is_open = np.array([not periods for periods in found]) | (bool(short) & (lags == 0))
+    if (rows := is_open.nonzero()[0]).size:
         lags = _best_lags(changes[rows])
         if (own := (lags * (lengths[rows] >= _FEWEST_FOR_CYCLES)).nonzero()[0]).size:
             lags[own] *= ~_are_cycles(changes[rows[own]], lengths[rows[own]], lags[own])
         for row, lag in zip(rows, lags.tolist()):
             x = X[row, : lengths[row]]
-            is_long = len(x) >= _FEWEST_FOR_LINES
-            found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
+            if not found[row]:
+                is_long = len(x) >= _FEWEST_FOR_LINES
+                found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
+            elif lag and _stands_apart(x, lag, found[row][0]):
+                found[row] = _borne_out(x, lag, longer)
     return found
 
 
@@ -75,6 +80,11 @@ def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
                 gain = max(gain, _wave_gain(changes.cumsum(), period))
             periods += (period,) * bool(gain * repeated > _CALENDAR_GAIN)
     return periods
+
+
+def _stands_apart(x: Array, lag: int, longer: float) -> bool:
+    """Tell whether a whole season is borne out by the lines, and is no harmonic of a longer one."""
+    return _slip(1 / lag, longer, len(x)) > _MOST_SLIP and _with_lines(x, lag)[0] == lag
 
 
 def _flattened(changes: Array) -> Array:
