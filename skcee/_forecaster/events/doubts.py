@@ -92,14 +92,14 @@ def returning_peaks(
     outliers: Outliers, periods: list[Periods], rows: Block, now: Array
 ) -> list[Alternative]:
     """Return what would follow if like wild values in the last two cycles were a new season."""
-    offset = np.zeros(rows.X.shape)
-    cycles = cycles_of(periods, ())[outliers.series]
-    for k, place in zip(*np.nonzero((now[outliers.series] - outliers.time)[:, None] <= cycles)):
+    offset, cycles = np.zeros(rows.X.shape), cycles_of(periods, ())
+    effects = dict(zip(zip(outliers.series.tolist(), outliers.time.tolist()), outliers.effect))
+    is_in_last = (now[outliers.series] - outliers.time)[:, None] <= cycles[outliers.series]
+    for k, place in zip(*is_in_last.nonzero()):
         i, time, effect = outliers.series[k], outliers.time[k], outliers.effect[k]
-        is_before = (outliers.series == i) & (outliers.time == time - cycles[k, place])
-        if 2 * outliers.effect[is_before].sum() * effect > effect**2:
+        if 2 * effects.get((i, time - cycles[i, place]), 0) * effect > effect**2:
             ahead = rows.start[i] + np.arange(rows.n_rows) - time
-            offset[i, ahead % cycles[k, place] == 0] = effect
+            offset[i, ahead % cycles[i, place] == 0] = effect
     return [Alternative(DOUBT * (offset != 0), np.ones((1, 1)), offset)] if offset.any() else []
 
 
