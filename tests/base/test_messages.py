@@ -103,3 +103,9 @@ def test_one_warning_names_the_worst_of_the_missed_spectra(is_cut_short, max_ord
 def test_the_peaks_of_several_series_keep_their_owners():
     tables = [{"power": np.array(own, float)} for own in ([1, 5], [], [3])]
     assert joined_tables(tables, NAMED).to_dict("list") == {"power": [5, 3, 1], "series": [*"aca"]}
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(UserWarning, match="not increasing") as caught:
+        Filter(1, ()).fit(pd.Series(noise(30, 0))[::-1])
+    assert caught[0].filename == __file__
