@@ -87,6 +87,8 @@ def test_the_variance_of_a_level_moves_to_each_members_scale():
         ((1, 89, 8), (97, 8), False),
         ((1, 85, 8), (92, 8), False),
         ((0, 90, 8), (97, 8), False),
+        ((1, 93, 8), (100, 8), False),
+        ((1, 104, 8), (111, 8), False),
     ],
 )
 def test_like_wild_values_in_the_last_two_cycles_may_come_in_each_one(earlier, later, returns):

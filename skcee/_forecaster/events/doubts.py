@@ -94,7 +94,8 @@ def returning_peaks(
     """Return what would follow if like wild values in the last two cycles were a new season."""
     offset, cycles = np.zeros(rows.X.shape), cycles_of(periods, ())
     effects = dict(zip(zip(outliers.series.tolist(), outliers.time.tolist()), outliers.effect))
-    is_in_last = (now[outliers.series] - outliers.time)[:, None] <= cycles[outliers.series]
+    ages = (now[outliers.series] - outliers.time)[:, None]  # The origin may lie before some.
+    is_in_last = (ages > 0) & (ages <= cycles[outliers.series])
     for k, place in zip(*is_in_last.nonzero()):
         i, time, effect = outliers.series[k], outliers.time[k], outliers.effect[k]
         if 2 * effects.get((i, time - cycles[i, place]), 0) * effect > effect**2:
