@@ -260,7 +260,7 @@ class Ensemble(NamedTuple):
             now, doubts = origin.now + origin.lead, self.open_events
             zeros, others = zero_chances(events, grid, now, n_observed), list(doubts.others)
             if self.settings.holds_doubts:
-                others += returning_peaks(events.outliers, self.periods, grid, now)
+                others += returning_peaks(events.outliers, self.periods, self.recent, grid, now)
             origin = origin._replace(low=np.minimum(origin.low, doubts.lowest))
         if (rivals := rival_days(events, grid)) is not None:
             others.append(rivals)

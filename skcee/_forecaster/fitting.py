@@ -14,14 +14,14 @@ from skcee._forecaster.arrays.statistics import (
     season_test,
 )
 from skcee._forecaster.ensemble import Ensemble, Facts, Origin
-from skcee._forecaster.events.effects import NEVER, Events
+from skcee._forecaster.events.effects import NEVER, Events, Outliers
 from skcee._forecaster.events.recent import SETTLING_ROWS, Recent
-from skcee._forecaster.events.search import BothScales, find_events, follows_wall_clock
+from skcee._forecaster.events.search import BothScales, cycles_of, find_events, follows_wall_clock
 from skcee._forecaster.members.kinds import list_members
 from skcee._forecaster.members.least_squares import Estimate, estimate
 from skcee._forecaster.members.model import Recipes
 from skcee._forecaster.mixing.counts import fit_counts
-from skcee._forecaster.mixing.coverage import coverage_of
+from skcee._forecaster.mixing.coverage import changed_seasons, coverage_of
 from skcee._forecaster.mixing.quantiles import Beliefs, quantiles, weighted
 from skcee._forecaster.mixing.weights import leans, weigh
 from skcee._forecaster.request import SPARE_SAMPLES, Periods, Request
@@ -47,8 +47,18 @@ class Seasons(NamedTuple):
     harmonics: Harmonics
 
 
-def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
-    """Fit each series of a block. Also return the coverage of any whose intervals were widened."""
+class Misfits(NamedTuple):
+    """For each series, its ``coverage`` if its intervals were widened, or else 1.
+
+    ``changed`` is a long season whose latest cycles it misses, or 0.
+    """
+
+    coverage: Array
+    changed: Array
+
+
+def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
+    """Fit each series of a block, and tell where the models fall short of their own rows."""
     on_wall = follows_wall_clock(block, request)
     grid = block.on_grid(on_wall, 0 * block.start)[0]
     raw = BothScales.of(grid, Events())
@@ -104,7 +114,21 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Array]:
         recent=_no_rows_yet(members.recipes, events, origin, on_log),
         settings=request.settings,
     )
-    return model.keeping(grid, model.recent), np.where(is_checked, coverage.lowest, 1)
+    errors = _with_outliers(white, events.outliers, first_times)
+    changed = changed_seasons(errors, cycles_of(known, ()))
+    misfits = Misfits(
+        coverage=np.where(is_checked, coverage.lowest, 1),
+        changed=changed * (is_checked & (changed != seasons.lags)),
+    )
+    return model.keeping(grid, model.recent), misfits
+
+
+def _with_outliers(white: Array, outliers: Outliers, first_times: Array) -> Array:
+    """Give each outlier, which the members took for a gap, an infinite error."""
+    white, columns = white.copy(), outliers.time - first_times[outliers.series]
+    inside = (columns >= 0) & (columns < white.shape[1])
+    white[outliers.series[inside], columns[inside]] = np.copysign(np.inf, outliers.effect[inside])
+    return white
 
 
 def _no_rows_yet(recipes: Recipes, events: Events, origin: Origin, on_log: Array) -> Recent:

@@ -7,8 +7,9 @@ import numpy as np
 from skcee._common import Array
 from skcee._forecaster.arrays.block import Block, of_series
 from skcee._forecaster.events.effects import NEVER, Events, Outliers, lasting_share
+from skcee._forecaster.events.recent import Recent
 from skcee._forecaster.events.search import cycles_of
-from skcee._forecaster.events.shocks import longest_passing
+from skcee._forecaster.events.shocks import is_like, longest_passing
 from skcee._forecaster.events.special_days import effects_on
 from skcee._forecaster.events.zeros import DOUBT
 from skcee._forecaster.members.model import Recipes
@@ -17,6 +18,7 @@ from skcee._stacks import groups_of, take
 
 _STILL_OPEN = 0.025  # With less, a 95% interval leaves it out.
 _FADE = 8  # The power of an event's age at which that chance falls, once it has lasted.
+_MOST_GAPS = 2  # Cycles with no value, across which a peak may still be returning.
 
 
 class Alternative(NamedTuple):
@@ -89,18 +91,25 @@ def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> Op
 
 
 def returning_peaks(
-    outliers: Outliers, periods: list[Periods], rows: Block, now: Array
+    outliers: Outliers, periods: list[Periods], recent: Recent, rows: Block, now: Array
 ) -> list[Alternative]:
-    """Return what would follow if like wild values in the last two cycles were a new season."""
+    """Return what would follow if like wild values in the last two cycles were a new season.
+
+    A cycle in which that place is a gap does not count.
+    """
     offset, cycles = np.zeros(rows.X.shape), cycles_of(periods, ())
     effects = dict(zip(zip(outliers.series.tolist(), outliers.time.tolist()), outliers.effect))
     ages = (now[outliers.series] - outliers.time)[:, None]  # The origin may lie before some.
-    is_in_last = (ages > 0) & (ages <= cycles[outliers.series])
-    for k, place in zip(*is_in_last.nonzero()):
-        i, time, effect = outliers.series[k], outliers.time[k], outliers.effect[k]
-        if 2 * effects.get((i, time - cycles[i, place]), 0) * effect > effect**2:
-            ahead = rows.start[i] + np.arange(rows.n_rows) - time
-            offset[i, ahead % cycles[i, place] == 0] = effect
+    own = cycles[outliers.series]
+    is_late = (ages > 0) & (ages <= (1 + _MOST_GAPS) * own) & (own % 1 == 0)
+    for k, place in zip(*is_late.nonzero()):
+        i, time, effect = outliers.series[k], int(outliers.time[k]), outliers.effect[k]
+        cycle, end = int(own[k, place]), int(now[i])
+        last = end - 1 - (end - 1 - time) % cycle
+        times = range(last, last - (2 + _MOST_GAPS) * cycle, -cycle)
+        seen = [t for t in times if not recent.is_gap(i, end - t)]
+        if seen[:1] == [time] and seen[1:] and is_like(effects.get((i, seen[1]), 0), effect):
+            offset[i, (time - rows.start[i]) % cycle :: cycle] = effect
     return [Alternative(DOUBT * (offset != 0), np.ones((1, 1)), offset)] if offset.any() else []
 
 

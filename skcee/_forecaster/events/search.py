@@ -102,7 +102,7 @@ def find_events(
     events = Events()
     if not (request.finds_shocks or request.finds_days):
         return events, np.zeros(block.n_series, bool)
-    needed = request.samples_needed(int(block.n_varying.max()))
+    needed = request.samples_needed(0) + block.n_varying
     lags = _seasons_to_take_out(periods, observed_spans(block.usable)[1])
     cycles = cycles_of(periods, request.calendar)
     if request.finds_shocks:
@@ -155,7 +155,7 @@ def shocks_on_either_scale(
     return found, on_log
 
 
-def _zero_events(block: Block, cycles: Array, needed: int) -> Events:
+def _zero_events(block: Block, cycles: Array, needed: Array) -> Events:
     """Find closed phases, launches and pauses, unless they would leave a series too little."""
     has_zeros = not block.X.all()
     events = Events(closed=closed_in(block.usable, block.start, cycles)) if has_zeros else Events()
@@ -168,7 +168,7 @@ def _zero_events(block: Block, cycles: Array, needed: int) -> Events:
     return Events._make(take(stack, has_enough[stack.series]) for stack in events)
 
 
-def _launches(block: Block, needed: int) -> Shifts:
+def _launches(block: Block, needed: Array) -> Shifts:
     """Find a first value, most often 0, that stays for too long to be one like the others."""
     X, found = block.usable, [Events().shifts]
     first = X[np.arange(len(X)), np.isnan(X).argmin(axis=1)]
@@ -180,7 +180,7 @@ def _launches(block: Block, needed: int) -> Shifts:
             continue
         rest = x[runs.stops[0] :]
         # A price that is set now and then has steps, and no launch.
-        if len(rest) >= needed and (x[0] == 0 or 2 * len(np.unique(rest)) > min(len(rest), 20)):
+        if len(rest) >= needed[i] and (x[0] == 0 or 2 * len(np.unique(rest)) > min(len(rest), 20)):
             time, effect = block.start[i] + rows[runs.stops[0]], np.median(rest[:4]) - x[0]
             found.append(Shifts(*one_row(i, time, effect, 0.0, True, False, 0.0)))
     return concatenate(found)

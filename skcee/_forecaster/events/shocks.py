@@ -55,6 +55,11 @@ def longest_passing(n_observed: Array) -> Array:
     return np.maximum(np.sqrt(n_observed), 10)
 
 
+def is_like(other: Array, size: Array) -> Array:
+    """Tell whether another shock goes the same way as one of this size, and over half as far."""
+    return 2 * other * np.sign(size) > np.abs(size)
+
+
 def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
     """Return the shocks of each row that has any, in the order of time.
 
@@ -67,6 +72,8 @@ def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
         left = z[rows]
         if lag < 0 or not (shocks := list(_search(left, lag))):
             continue
+        if lag > _MARGIN:
+            shocks += _hidden_by_pairs(shocks, left, lag)
         for i, shock in _measured_again(shocks, z[rows], left, lag):
             found.setdefault(int(rows[i]), []).append(shock)
     kept = {}
@@ -123,6 +130,22 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
                 yield from ((i, shock) for shock in _taken_out(box, left[i], longest[i]))
         if not (active := active[is_shown & (taken_until[owner] >= 0)]).size:
             return
+
+
+def _hidden_by_pairs(
+    found: list[tuple[int, Shock]], left: Array, lag: int
+) -> list[tuple[int, Shock]]:
+    """Search again where two shocks lay a season apart: a third looked usual beside them.
+
+    A short season's lies in the same window, which the next round has searched already.
+    """
+    places = {(i, shock.start) for i, shock in found}
+    if not (series := sorted({i for i, start in places if (i, start + lag) in places})):
+        return []
+    rest = left[series]
+    more = [(series[k], shock) for k, shock in _search(rest, lag)]
+    left[series] = rest
+    return more
 
 
 def _measured_again(
@@ -235,7 +258,7 @@ def _are_seasonal(shocks: list[Shock], cycles: Array) -> Array:
         slack = 0.5 + (cycle % 1 > 0) + lengths // 4  # A date moves about in its week.
         expected = starts + np.array([[-cycle], [cycle]])
         other = np.searchsorted(starts, expected - slack).clip(max=len(shocks) - 1)
-        is_alike = (is_shift[other] == is_shift) & (2 * sizes[other] / sizes > 1)
+        is_alike = (is_shift[other] == is_shift) & is_like(sizes[other], sizes)
         comes_again = is_alike & (np.abs(starts[other] - expected) <= slack)
         if cycle in _WEEKS:
             is_middle = comes_again.all(axis=0)

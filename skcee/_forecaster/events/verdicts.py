@@ -15,6 +15,7 @@ _NEARBY = 12  # Values that show the level beside an event.
 # A last value this share of the level away is as likely to pass as to last, if no others tell.
 _SMALL_JUMP = 0.1
 _ALIKE = 0.7  # Of a shock's size, for an earlier one to say how it will go on.
+_FEWEST_FOR_A_DIGIT = 10  # Distinct values. Fewer may be levels, and no readings of a scale.
 
 
 def _with_zeros(X: Array, first_times: Array) -> Iterator[tuple[int, Array, Array]]:
@@ -57,6 +58,7 @@ def events_of(
     outliers, shifts, pauses = [Events().outliers], [Events().shifts], [Events().pauses]
     for i, shocks in found.items():
         x, distances, first = X[i], np.full(X.shape[1], np.nan), first_times[i]
+        shocks = _beyond_rounding(shocks, x, on_log[i])
         jumps = [shock for shock in shocks if shock.stop is None]
         for box in (shock for shock in shocks if shock.stop is not None):
             distances[box.start : box.stop] = box.size
@@ -74,6 +76,24 @@ def events_of(
         outliers.append(_outliers(i, first, x, usual, distances, on_log[i]))
         shifts += [_shift(i, first, jump, usual, on_log[i], may_rescale[i]) for jump in jumps]
     return Events(concatenate(outliers), concatenate(shifts), pauses=concatenate(pauses))
+
+
+def _beyond_rounding(shocks: list[Shock], x: Array, on_log: bool) -> list[Shock]:
+    """Drop the brief shocks of under two steps in the last digit.
+
+    Where a season repeats all but exactly, so does its rounding, and then no noise allows for it.
+    """
+    if len(values := np.unique(x[~np.isnan(x)])) < _FEWEST_FOR_A_DIGIT:
+        return shocks
+    least, longest = 2 * np.diff(values).min(), longest_passing(count(x))
+
+    def is_rounding(shock: Shock) -> bool:
+        rows = x[shock.start : shock.stop]
+        # On the logarithm, the size is a share of the level. A zero's is not known.
+        size = (np.fmax.reduce(rows) or np.inf) * np.expm1(-shock.size) if on_log else shock.size
+        return bool(abs(size) < least and count(rows) <= longest)
+
+    return [shock for shock in shocks if not is_rounding(shock)]
 
 
 def _would_pass(jump: Shock, since: Array, shocks: list[Shock], size: Array, on_log: bool) -> bool:

@@ -118,7 +118,8 @@ def _estimate(
         is_used[:, :_DATA] &= are_identified(zero_filled(changes[:, :_DATA]), design[:, :_DATA])
     weights = _least_squares(zero_filled(changes), is_used)
     w = _remainder(recipes, weights, design, changes, floor, spec.is_free)
-    is_own = ~_borrows_filter(recipes, w) | has_regressors | (not spec.is_free)
+    may_borrow = spec.is_free and not has_regressors
+    is_own = ~_borrows_filter(recipes, w) if may_borrow else np.ones(len(w), bool)
     found = fit_remainders(w[is_own], take(recipes, is_own), orders[is_own], spec)
     found = take(found, is_own.cumsum() - is_own)
     weights, white, std, groups = _regress(recipes, found, design, is_used, lengths, is_own)

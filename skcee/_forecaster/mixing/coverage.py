@@ -1,4 +1,4 @@
-"""A last check, for faults that nobody has foreseen: do a series' intervals cover its own rows?"""
+"""Last checks, for faults that nobody has foreseen: do a series' intervals cover its own rows?"""
 
 from typing import NamedTuple
 
@@ -7,11 +7,15 @@ from scipy.special import bdtrc, ndtri
 
 from skcee._common import Array
 from skcee._forecaster.arrays.robust import deviation
-from skcee._forecaster.arrays.statistics import count
+from skcee._forecaster.arrays.statistics import along, count
+from skcee._forecaster.request import LONGEST_DIFFERENCED
+from skcee._signals.covariances import observed_spans
+from skcee._stacks import groups_of
 
 Z95 = float(ndtri(0.975))
 _FAR_TOO_FEW, _CHANCE = 0.8, 1e-5
 _SPANS = np.array([1, 1 / 4, 1 / 16])[:, None, None]  # Of the rows, from the last one back.
+_CYCLES, _FAR_OUT = 3, 3.0  # Noise is so far out so often at one hour of a week once in a million.
 
 
 class Coverage(NamedTuple):
@@ -38,3 +42,24 @@ def coverage_of(white: Array) -> Coverage:
         widening[row] = max(widening[row], needed)
         lowest[row] = min(lowest[row], 1 - misses[span, row] / sizes[span, row])
     return Coverage(share, lowest, widening)
+
+
+def changed_seasons(white: Array, cycles: Array) -> Array:
+    """Return a long cycle in which each series keeps missing at one place and one way, or 0.
+
+    A long season is a fixed sum of waves, so it takes in a new peak only as an average over the
+    record. ``cycles`` is padded with 0.
+    """
+    found = np.zeros(len(white), int)
+    is_long = (cycles > LONGEST_DIFFERENCED) & (cycles % 1 == 0)
+    if not is_long.any():
+        return found
+    ends = np.add(*observed_spans(white))[:, None]
+    for column in (cycles * is_long * (_CYCLES * cycles < ends)).astype(int).T:
+        for cycle, rows in groups_of(column):
+            if cycle:
+                last = along(white[rows], ends[rows] - 1 - np.arange(_CYCLES * cycle))
+                sides = np.sign(last) * (np.abs(last) > _FAR_OUT)
+                agreed = np.abs(sides.reshape(len(rows), _CYCLES, cycle).sum(axis=1))
+                found[rows[(agreed == _CYCLES).any(axis=1)]] = cycle
+    return found

@@ -7,6 +7,7 @@ from skcee._forecaster.arrays.block import of_series
 from skcee._forecaster.arrays.statistics import is_constant, mean, zero_filled
 from skcee._forecaster.ensemble import Ensemble
 from skcee._forecaster.events.effects import NEVER
+from skcee._forecaster.fitting import Misfits
 from skcee._forecaster.members.least_squares import are_identified
 from skcee._forecaster.request import SPARE_SAMPLES
 from skcee._forecaster.tables.collection import Collection
@@ -35,11 +36,8 @@ _CAUSES = {
 }
 
 
-def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: Array) -> None:
-    """Name the series whose models fall short.
-
-    Each ``needed`` so many values, and had its intervals widened if its ``coverage`` is below 1.
-    """
+def warn_of_series(model: Ensemble, data: Collection, needed: Array, misfits: Misfits) -> None:
+    """Name the series whose models fall short. Each ``needed`` so many values."""
     names, is_fitted = data.catalog.names, model.facts.n_observed >= needed
     names.warn(
         (~is_fitted).nonzero()[0],
@@ -79,12 +77,21 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, coverage: A
             f" has values outside limits=({low:g}, {high:g}), which its forecasts cannot reach. "
             "Widen the limits if that is not meant.",
         )
+    coverage, changed = misfits
     if (rows := (coverage < 1).nonzero()[0]).size:
         names.warn(
             rows,
             f": its one-step 95% intervals covered only {coverage[rows[0]]:.0%} of its latest "
             "training rows, so they have been widened. Its noise may have grown, or it may follow "
             "something that the model lacks: plot it, and add a regressor or fit the later rows.",
+        )
+    if (rows := changed.nonzero()[0]).size:
+        cycle = changed[rows[0]]
+        names.warn(
+            rows,
+            f": one place in its season of {cycle} was far off in each of the last three cycles, "
+            "and its forecasts and intervals may miss it too. If the season has changed, fit the "
+            f"rows since then, or set period={cycle} and seasonal_differences=1.",
         )
     if model.events.has_shocks:
         names.warn(

@@ -11,7 +11,7 @@ from skcee._base.parameters import check_lengths
 from skcee._common import Array, warn
 from skcee._forecaster.arrays.statistics import count
 from skcee._forecaster.ensemble import Ensemble
-from skcee._forecaster.fitting import fit_ensemble
+from skcee._forecaster.fitting import Misfits, fit_ensemble
 from skcee._forecaster.plain import plain_ensemble
 from skcee._forecaster.request import Request
 from skcee._forecaster.tables.collection import Collection
@@ -23,6 +23,7 @@ from skcee._forecaster.tables.wide import ends_of, read_wide
 from skcee._labels.calendar import has_dates, has_days, rows_a_zoned_day
 from skcee._labels.long import read_long
 from skcee._labels.tables import Table
+from skcee._stacks import concatenate
 
 # Samples in a chunk. Each has up to fourteen members, and each member ten trial zeros.
 _CHUNK_SAMPLES = 1 << 15
@@ -55,7 +56,7 @@ def fit_collection(
     if request.log:
         _check_positive(data)
     needed = data.each(lambda block: request.samples_needed(0) + block.n_varying)
-    lowest_coverage, models, order = np.ones(len(needed)), [], []
+    misfits, models, order = Misfits(np.ones(len(needed)), 0 * needed), [], []
     for series, block in data.parts:
         dated_request = request.on(data.catalog.timeline_of(series))
         is_short = count(block.usable) < needed[series]
@@ -69,7 +70,7 @@ def fit_collection(
                 verbose=verbose,
             )
             models += [model for model, _ in chunks]
-            lowest_coverage[fitted] = np.concatenate([lowest for _, lowest in chunks])
+            misfits.coverage[fitted], misfits.changed[fitted] = concatenate([m for _, m in chunks])
             del chunks
         if is_short.any():
             models.append(plain_ensemble(block.take(is_short), request.settings))
@@ -78,7 +79,7 @@ def fit_collection(
     del models  # Putting the series in order makes one more copy.
     model = model.take(np.argsort(np.concatenate(order)))
 
-    warn_of_series(model, data, needed, lowest_coverage)
+    warn_of_series(model, data, needed, misfits)
     if data.catalog.regressors and names_left_out:
         warn_of_left_out(model, data, needed)
     return model
