@@ -91,7 +91,8 @@ def kalman_filter(model, x, mean=0.0):
     """Run statsmodels' Kalman filter, with no steady-state shortcut, on ``x - mean``."""
     n = len(model.denominator) - 1
     parameters = np.r_[-model.denominator[1:], model.numerator[1:], model.noise_variance]
-    return SARIMAX(np.asarray(x) - mean, order=(n, 0, n), tolerance=0).filter(parameters)
+    peer = SARIMAX(np.asarray(x) - mean, order=(n, 0, n), tolerance=0)
+    return peer.filter(parameters, cov_type="none")
 
 
 def burg_reflections(x, order):

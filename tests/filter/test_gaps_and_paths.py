@@ -37,7 +37,7 @@ GAPS = {
 def smoother_of(filtered):
     """Return statsmodels' smoothed values and their deviations, each (T, m)."""
     with warnings.catch_warnings(action="ignore"):
-        found = filtered.model.smooth(filtered.params).smoother_results
+        found = filtered.model.smooth(filtered.params, cov_type="none").smoother_results
     design = found.design[:, :, 0]
     variances = np.einsum("ij,jkt,ik->ti", design, found.smoothed_state_cov, design)
     return (design @ found.smoothed_state).T, np.sqrt(variances.clip(0))

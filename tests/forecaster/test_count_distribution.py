@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 from skcee._forecaster.mixing.counts import Counts, _quantile, _rounded, fit_counts, with_counts
-from tests.forecaster.stubs import beliefs_of, members_of, stack_of
+from tests.forecaster.parts import bare_members, beliefs_of, stack_of
 
 LEVELS = np.arange(0.5, 2000) / 2000
 
@@ -75,7 +75,7 @@ def test_the_rate_is_the_likeliest():
 
 def test_it_has_its_share_of_each_quantile_until_a_value_is_negative():
     counts = Counts(np.array([0, 1, 0.25, 0.25, 0.25]), np.full(5, 0.5), np.zeros(5, bool))
-    members, beliefs = members_of(range(5)), beliefs_of([2] * 5, 9, 5, low=[0, 0, 0, 0, -1])
+    members, beliefs = bare_members(range(5)), beliefs_of([2] * 5, 9, 5, low=[0, 0, 0, 0, -1])
     normal, level = np.c_[[-4.0, 8, 8, -4, -4]], np.full(5, 2.0)
     (found,) = with_counts([normal], [1.0], members, beliefs, counts, level, True)
     sale = 1 - np.exp(-1)
@@ -89,7 +89,7 @@ def test_an_older_model_rounds_its_sales_to_one_at_least():
     beliefs = beliefs_of([2], 9)
     beliefs = beliefs._replace(centre=2 + 0 * scores, variance=9 + 0 * scores)
     counts, level = stack_of(Counts, (1.0, 0.5, True)), np.array([2.0])
-    (found,) = with_counts([scores], [scores], members_of([0]), beliefs, counts, level, False)
+    (found,) = with_counts([scores], [scores], bare_members([0]), beliefs, counts, level, False)
     plain = values_of(2, 9, 0.5, 2, False)
     assert_array_equal(found[0], [max(round(value), 1) if value else 0 for value in plain])
 

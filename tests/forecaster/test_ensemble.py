@@ -139,7 +139,7 @@ def test_a_pause_is_expected_to_go_on_from_its_third_row_but_may_end():
 def test_a_missing_regressor_keeps_its_last_value_or_starts_at_its_mean():
     members = members_of(recipes_of([0]), coef=[[2.0]], drift=[1.0])
     model = ensemble_of([3, 11], members, [[[1, 5]]])
-    (median,) = model.predict(block_of([0, 0, 0], [[[NAN, 7, NAN]]]), [0.0])
+    (median,) = model.predict(block_of([0, 0, 0], regressors=[[[NAN, 7, NAN]]]), [0.0])
     assert_allclose(median[0], [7, 15, 15])
 
 
@@ -158,7 +158,9 @@ def test_what_is_explained_is_the_mean_of_the_members_on_the_searched_scale():
     members = members_of(recipes, coef=coef, weight=weight, drift=weight)
     model = ensemble_of(np.ones((2, 2)), members, [[[1, 2]]])
     model = model._replace(recent=model.recent._replace(on_log=np.array([False, True])))
-    assert_allclose(model.explained(block_of(np.ones((2, 2)), [[[1, 2]]])), [[2, 4], [0.2, 0.4]])
+    assert_allclose(
+        model.explained(block_of(np.ones((2, 2)), regressors=[[[1, 2]]])), [[2, 4], [0.2, 0.4]]
+    )
     assert ensemble_of([1, 2]).explained(block_of([1, 2])) is None
 
 

@@ -9,7 +9,7 @@ from skcee._forecaster.events.effects import NEVER, ClosedPhases, Events, Outlie
 from skcee._forecaster.events.recent import Recent, rows_to_keep
 from skcee._forecaster.events.special_days import SpecialDays, Weeks
 from skcee._labels.calendar import Calendar
-from tests.forecaster.stubs import block_of, rows_of, shift, stack_of
+from tests.forecaster.parts import block_of, rows_of, shift, stack_of
 
 ONES = block_of(np.ones((2, 6)), [10, 20])
 

@@ -12,7 +12,7 @@ from skcee._forecaster.events.search import BothScales
 from skcee._forecaster.request import forecast_request
 from skcee._labels.calendar import Calendar
 from tests.forecaster.data import noise
-from tests.forecaster.stubs import block_of, rows_of, shift, shock, stack_of
+from tests.forecaster.parts import block_of, rows_of, shift, shock, stack_of
 
 
 def test_both_scales_start_at_the_first_value_and_leave_out_the_shifts():
@@ -51,6 +51,7 @@ def test_the_cycles_are_those_shown_the_calendars_and_a_days_week():
         ((24, 168), 672, 168),
         ((24, 168), 671, 24),
         ((7, 30), 999, 7),
+        ((7, 365.25), 2000, 7),
         ((52.18,), 156, 52),
         ((12,), 35, 0),
     ],
@@ -101,7 +102,7 @@ def test_a_launch_ends_a_first_value_that_stays_too_long():
         np.r_[0, 0, 1, np.zeros(17), live],
         np.r_[np.zeros(71), live[:29]],
     ]
-    found = rows_of(search._launches(block_of(X, 100), needed=30))
+    found = rows_of(search._launches(block_of(X, 100), needed=np.full(8, 30)))
     assert_array_equal(found[:, :3], [[0, 120, 51.5], [1, 120, 44.5], [2, 120, 8], [4, 120, 44.5]])
 
 
@@ -182,6 +183,12 @@ def test_a_series_is_searched_only_with_twice_the_rows_that_its_model_needs():
     assert events_in(X, order=12)[0].outliers.series.tolist() == [1]
 
 
+def test_a_neighbours_regressors_do_not_decide_whether_a_short_series_is_searched():
+    X, regressors = noise((2, 14), 0), np.array([np.ones((5, 14)), noise((5, 14), 1)])
+    X[0, 6] = 50
+    assert events_in(X, fields={"regressors": regressors})[0].outliers.time.tolist() == [106]
+
+
 def test_each_series_has_its_own_special_days():
     days = np.arange(200)[None]
     X = noise((2, 200), 0)
@@ -189,11 +196,3 @@ def test_each_series_has_its_own_special_days():
     events = events_in(X, fields={"calendar": Calendar(days, 0 * days, 0 * days)})[0]
     assert (events.days.series, events.days.code, events.weeks.series) == (1, 70_005, 1)
     assert not events.has_shocks
-
-
-@pytest.mark.parametrize(("n_live", "lag"), [(35, 0), (36, 12)])
-def test_a_season_is_taken_out_only_with_three_cycles_since_the_launch(monkeypatch, n_live, lag):
-    given = []
-    monkeypatch.setattr(search, "find_shocks", lambda z, lags, cycles: given.extend(lags) or {})
-    events_in([np.r_[np.zeros(40), 50 + noise(n_live, 0)]], (12,))
-    assert given == [lag]

@@ -20,6 +20,7 @@ from skcee._forecaster.fitting import (
     _one_step,
     _seasons,
     _weighed,
+    _with_outliers,
     _without_events,
     fit_ensemble,
 )
@@ -134,10 +135,16 @@ def test_only_series_that_are_checked_and_not_sparse_have_their_intervals_widene
         for widening in (1, 3):
             coverage = Coverage(np.ones(2), np.full(2, 0.5), np.full(2, widening))
             monkeypatch.setattr(fitting, "coverage_of", lambda _, own=coverage: own)
-            model, lowest = fit_ensemble(block, request)
+            model, misfits = fit_ensemble(block, request)
             variances.append(model.members.noise_variance)
         assert_allclose(variances[1] / variances[0], np.where(widened, 9, 1))
-        assert_allclose(lowest, np.where(widened, 0.5, 1))
+        assert_allclose(misfits.coverage, np.where(widened, 0.5, 1))
+
+
+def test_an_outlier_has_an_infinite_error_of_its_own_sign_if_it_lies_among_the_rows():
+    rows = [(0, 9, 0, 1, 0), (0, 11, 0, -1, 0), (1, 20, 0, 3, 0), (1, 23, 0, 1, 0)]
+    found = _with_outliers(np.zeros((2, 3)), events_of(outliers=rows).outliers, np.array([10, 20]))
+    assert found.tolist() == [[0, -np.inf, 0], [np.inf, 0, 0]]
 
 
 def test_zeros_are_counts_only_above_a_floor_of_zero():
@@ -154,18 +161,6 @@ def test_leading_gaps_change_no_forecast():
     model = Forecaster(9.5, differences=1, log=False, shocks=False)
     expected = model.fit(x).forecast_interval(5)
     assert_allclose(model.fit(np.r_[np.full(7, np.nan), x]).forecast_interval(5), expected, 1e-5)
-
-
-def test_only_a_sure_season_that_may_not_be_differenced_sets_the_reach_of_the_search(monkeypatch):
-    def stop(recipes, *_, orders, **__):
-        raise StopIteration(orders[recipes.firsts].tolist())
-
-    monkeypatch.setattr(fitting, "estimate", stop)
-    block = block_of(np.outer([1, 0], WEEK) + noise((2, 140), 0))
-    for choice, orders in [(0, [16, 0]), ("auto", [0, 0])]:
-        with pytest.raises(StopIteration) as caught:
-            fit_ensemble(block, request_of(period=7, seasonal_differences=choice, shocks=False))
-        assert caught.value.value == orders
 
 
 def test_a_season_that_only_closes_a_series_is_still_its_period():

@@ -9,21 +9,21 @@ from scipy.stats import norm
 from skcee._forecaster.events.doubts import Alternative
 from skcee._forecaster.events.effects import Outliers
 from skcee._forecaster.mixing.alternatives import with_alternative, with_zeros
-from skcee._forecaster.mixing.coverage import coverage_of
+from skcee._forecaster.mixing.coverage import changed_seasons, coverage_of
 from skcee._forecaster.mixing.quantiles import held_down, in_data_units, quantiles, weighted
 from skcee._forecaster.mixing.tails import with_wild_values
 from skcee._forecaster.mixing.version2 import median_quantiles
-from tests.forecaster.stubs import beliefs_of, members_of, stack_of
+from tests.forecaster.parts import bare_members, beliefs_of, stack_of
 
 
 def test_a_member_with_no_value_leaves_its_weight_to_the_others():
-    members = members_of([0, 0, 0, 1], weight=[0.5, 0.3, 0.2, 1])
+    members = bare_members([0, 0, 0, 1], weight=[0.5, 0.3, 0.2, 1])
     values = np.array([[10, nan, nan], [20, 20, nan], [30, 30, nan], [7, 8, 9]])
     assert_allclose(weighted(members, values), [[17, 24, nan], [7, 8, 9]])
 
 
 def test_a_logarithm_is_held_to_four_times_the_rest_and_sits_out_after_a_zero():
-    recipes = members_of([0, 0, 1, 1, 2, 2, 3], is_log=[0, 1, 0, 1, 0, 1, 1]).recipes
+    recipes = bare_members([0, 0, 1, 1, 2, 2, 3], is_log=[0, 1, 0, 1, 0, 1, 1]).recipes
     values = np.c_[[10, 9, 10, 9, 10, 2, 9.0]]
     beliefs = beliefs_of(values, n_series=4, latest=[1, 1, 0, 0], peak=[5, 30, 5, 5])
     found, grown = in_data_units(recipes, values, beliefs)
@@ -32,7 +32,7 @@ def test_a_logarithm_is_held_to_four_times_the_rest_and_sits_out_after_a_zero():
 
 
 def test_only_logarithms_are_held_to_twenty_times_the_forecast_or_the_peak():
-    recipes = members_of([0, 0, 1, 2, 3], is_log=[0, 1, 1, 1, 1]).recipes
+    recipes = bare_members([0, 0, 1, 2, 3], is_log=[0, 1, 1, 1, 1]).recipes
     upper, forecast = np.c_[[900.0, 900, 900, 30]], np.c_[[2.0, 2, 5, 2]]
     assert_allclose(
         held_down(recipes, upper, forecast, np.full((4, 1), 3)).ravel(), [900, 60, 100, 30]
@@ -40,21 +40,24 @@ def test_only_logarithms_are_held_to_twenty_times_the_forecast_or_the_peak():
 
 
 def test_members_that_disagree_are_each_less_sure():
-    members, beliefs = members_of([0, 0], weight=[0.75, 0.25]), beliefs_of([7, 19], [16, 144])
+    members, beliefs = bare_members([0, 0], weight=[0.75, 0.25]), beliefs_of([7, 19], [16, 144])
     # They lie 3 and 9 from their mean, so their deviations are 5 and 15.
     assert_allclose(np.ravel(quantiles(members, beliefs, [-2, 0, 1])), [-5, 10, 17.5])
 
 
 @pytest.mark.parametrize(("centre", "apart"), [(20, np.log(1.5)), (190, 1)])
 def test_a_logarithm_disagrees_on_its_own_scale_and_by_one_at_most(centre, apart):
-    members, beliefs = members_of([0, 0], [0, 1], 0.5), beliefs_of([centre, np.log(10)], [9, 0.04])
+    members, beliefs = (
+        bare_members([0, 0], [0, 1], 0.5),
+        beliefs_of([centre, np.log(10)], [9, 0.04]),
+    )
     plain = centre + np.hypot(3, centre / 2 - 5)
     expected = (plain + 10 * np.exp(np.hypot(0.2, apart))) / 2
     assert_allclose(quantiles(members, beliefs, [1.0]), expected)
 
 
 def test_beside_a_logarithm_positive_data_count_as_no_less_than_zero():
-    members = members_of([0, 0, 1, 1], [0, 1, 0, 1], [0.75, 0.25] * 2)
+    members = bare_members([0, 0, 1, 1], [0, 1, 0, 1], [0.75, 0.25] * 2)
     beliefs = beliefs_of([-4, np.log(8)] * 2, n_series=2, low=[0.5, -1])
     assert_allclose(np.ravel(quantiles(members, beliefs, [0.0])), [2, -1])
 
@@ -64,14 +67,14 @@ def test_beside_a_logarithm_positive_data_count_as_no_less_than_zero():
     [(0.05, 0.25, 0.8), (0.05, 1, 0.9), (0.05, 0.16, 0.8), (0.4, 0.25, 0.5), (-0.05, 0.25, 1)],
 )
 def test_a_logarithm_that_leans_has_a_shorter_upper_tail_until_errors_add_up(lean, variance, share):
-    members = members_of([0, 1], [1, 0], lean=lean, noise_variance=0.25)
+    members = bare_members([0, 1], [1, 0], lean=lean, noise_variance=0.25)
     found = np.hstack(quantiles(members, beliefs_of([1, 1], variance, 2), [-2.0, 2.0]))
     reach = 2 * np.sqrt(variance)
     assert_allclose(found, [np.exp([1 - reach, 1 + share * reach]), [1 - reach, 1 + reach]])
 
 
 def test_an_older_model_takes_the_median_and_is_drawn_to_its_anchor():
-    recipes = members_of([0, 0, 0, 0, 1], is_anchor=[False, False, False, True, False]).recipes
+    recipes = bare_members([0, 0, 0, 0, 1], is_anchor=[False, False, False, True, False]).recipes
     beliefs, ahead = beliefs_of([10, 11, 30, 23, 5], [4, 9, 1, 1, 4], 2), np.full((5, 1), 4)
     assert_allclose(np.hstack(median_quantiles(recipes, beliefs, [0, 2], None)), [[11, 17], [5, 9]])
     # Four rows on, it has gone three quarters of two thirds of the way.
@@ -81,7 +84,7 @@ def test_an_older_model_takes_the_median_and_is_drawn_to_its_anchor():
 
 
 def test_an_older_model_stays_over_half_its_least_logarithm():
-    recipes = members_of([0, 0, 0], [0, 0, 1]).recipes
+    recipes = bare_members([0, 0, 0], [0, 0, 1]).recipes
     assert_allclose(median_quantiles(recipes, beliefs_of([-3, -4, np.log(6)]), [0], None), 3)
 
 
@@ -116,7 +119,7 @@ def test_a_quantile_beyond_the_rounding_of_its_level_stays_finite():
 def with_wild(effects, tail, n_observed=100, ratio=0.0):
     """Return a quantile of N(50, 2²) with these wild values, in a second series."""
     rows = [(1, 5 * k, 0.0, effect, ratio * effect) for k, effect in enumerate(effects)]
-    members, beliefs = members_of([0, 1]), beliefs_of([50, 50], 4, 2)
+    members, beliefs = bare_members([0, 1]), beliefs_of([50, 50], 4, 2)
     score, sizes = np.sign(tail) * norm.isf(abs(tail)), np.array([77, n_observed])
     (found,) = with_wild_values(members, beliefs, [score], stack_of(Outliers, *rows), sizes)
     assert found[0] == pytest.approx(50 + 2 * score)
@@ -160,3 +163,26 @@ def test_seven_misses_in_twenty_are_just_within_chance():
     white = np.zeros((1, 320))
     white[0, -7:] = 5
     assert coverage_of(white).widening == 1
+
+
+@pytest.mark.parametrize(
+    ("errors", "cycle", "is_named"),
+    [
+        ({1: 4, 71: 4, 141: 4}, 70, True),
+        ({70: -4, 140: -9, 210: -5}, 70, True),
+        ({71: 4, 141: 4, 211: 4}, 70, False),
+        ({1: 4, 71: -4, 141: 4}, 70, False),
+        ({1: 4, 71: 2.9, 141: 4}, 70, False),
+        ({1: 4, 71: nan, 141: 4}, 70, False),
+        ({1: 4, 72: 4, 141: 4}, 70, False),
+        ({1: 4, 61: 4, 121: 4}, 60, False),
+        ({1: 4, 71: 4, 141: 4}, 70.5, False),
+        ({1: 4, 121: 4, 241: 4}, 120, False),
+    ],
+)
+def test_a_long_season_has_changed_if_its_last_three_cycles_miss_alike(errors, cycle, is_named):
+    white = np.zeros((3, 330))
+    white[1, :25] = white[1, 300:] = nan
+    white[1:, 300 - np.array(list(errors))] = list(errors.values())
+    found = changed_seasons(white, np.array([[7, cycle], [7, cycle], [7, 0]]))
+    assert found.tolist() == [0, cycle * is_named, 0]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from skcee._forecaster.events.effects import NEVER
+from skcee._forecaster.fitting import Misfits
 from skcee._forecaster.mixing.counts import Counts
 from skcee._forecaster.request import Settings
 from skcee._forecaster.tables import notices
@@ -31,8 +32,13 @@ def check(call, *patterns):
         assert ("This holds for" in message) == any("series:" in piece for piece in rest)
 
 
-def check_fit(model, X, *patterns, needed=(3, 3, 3), coverage=(1, 1, 1)):
-    given = model, read_wide(X.T, None, ()), np.array(needed), np.array(coverage)
+def check_fit(model, X, *patterns, needed=(3, 3, 3), coverage=(1, 1, 1), changed=(0, 0, 0)):
+    given = (
+        model,
+        read_wide(X.T, None, ()),
+        np.array(needed),
+        Misfits(np.array(coverage), np.array(changed)),
+    )
     check(lambda: notices.warn_of_series(*given), *patterns)
 
 
@@ -69,7 +75,9 @@ def test_a_shortfall_values_past_the_limits_and_widened_intervals_are_named():
         "Column 2: a member matches…2.0e-02",
         "Column 1 has values outside limits=(0, 5)…2 series: 1, 2.",
         "Column 0: its one-step 95% intervals covered only 70%",
+        "Column 1: one place in its season of 168…set period=168",
         coverage=(0.7, 1, 1),
+        changed=(0, 168, 0),
     )
 
 

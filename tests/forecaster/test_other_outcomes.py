@@ -12,9 +12,10 @@ from skcee._forecaster.events.doubts import (
     zero_chances,
 )
 from skcee._forecaster.events.effects import NEVER, ClosedPhases, Events, Outliers, Pauses, Shifts
+from skcee._forecaster.events.recent import Recent
 from skcee._forecaster.events.special_days import SpecialDays, Weeks
 from skcee._labels.calendar import Calendar
-from tests.forecaster.stubs import block_of, filled, members_of, shift, stack_of
+from tests.forecaster.parts import bare_members, block_of, filled, shift, stack_of
 
 
 def opened(events, size=1, gap=0):
@@ -71,7 +72,7 @@ def test_a_closure_is_open_while_it_is_new_and_overrules_a_shift():
 
 def test_the_variance_of_a_level_moves_to_each_members_scale():
     found = filled(OpenEvents, 2, variance=[9.0, 0.01], is_relative=[False, True])
-    recipes = members_of([0, 0, 1, 1], [0, 1, 0, 1]).recipes
+    recipes = bare_members([0, 0, 1, 1], [0, 1, 0, 1]).recipes
     variances = found.level_variance(recipes, np.c_[[30, np.log(30)] * 2])
     assert_allclose(variances.ravel(), [9, 0.01, 9, 0.01])
 
@@ -95,7 +96,7 @@ def test_like_wild_values_in_the_last_two_cycles_may_come_in_each_one(earlier, l
     (i, first, size), (time, effect) = earlier, later
     outliers = stack_of(Outliers, (i, first, 0, size, 0), (1, time, 0, effect, 0))
     rows = block_of(np.zeros((2, 20)), [95, 102])
-    found = returning_peaks(outliers, [(), (7,)], rows, np.array([95, 100]))
+    found = returning_peaks(outliers, [(), (7,)], Recent.empty(2), rows, np.array([95, 100]))
     assert len(found) == returns
     for other in found:
         is_peak = np.isin(rows.times, range(time, 200, 7)) * [[0], [1]]

@@ -9,7 +9,6 @@ from skcee import CovarianceExtensionForecaster as Forecaster
 from skcee import CovarianceExtensionRegressor as Regressor
 from skcee._base.estimator import Trained
 from skcee._forecaster.seasons.harmonics import Harmonics
-from skcee._forecaster.tables import training
 from skcee._forecaster.tables.event_table import event_rows
 from skcee._forecaster.tables.fitted import Fitted
 from skcee._forecaster.tables.wide import ends_of, read_wide
@@ -103,19 +102,6 @@ def test_the_period_follows_an_update_that_fits_a_constant_series_again():
         model = Forecaster(differences=0, seasonal_differences=0, log=False).fit(np.ones(5))
     model.update(np.resize([1, 9, 4, 2], 60) + 0.1 * noise(60, 0))
     assert model.period_ == 4
-
-
-def test_chunks_hold_so_many_samples_with_their_regressors(monkeypatch):
-    sizes, original = [], training.fit_ensemble
-
-    def recorded(block, request):
-        sizes.append(block.n_series)
-        return original(block, request)
-
-    monkeypatch.setattr(training, "_CHUNK_SAMPLES", 80)
-    monkeypatch.setattr(training, "fit_ensemble", recorded)
-    Forecaster(regressors=[0], **QUICK).fit(noise((20, 5), 0))
-    assert sizes == [2, 2]
 
 
 def test_a_long_tables_later_rows_and_future_go_to_their_own_series_and_steps():

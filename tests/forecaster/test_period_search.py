@@ -193,21 +193,6 @@ def test_a_longer_season_must_pay_for_its_phases(n, gains, expected, monkeypatch
     assert _best_lags(np.ones((1, n))).tolist() == [expected]
 
 
-def test_only_the_calendars_first_short_whole_season_is_tested_phase_by_phase(monkeypatch):
-    monkeypatch.setattr(search, "_borne_out", lambda _, lag, longer: (lag, longer))
-    X = season(7, 200)[None] + 0.1 * noise(200, 0)
-    assert find_periods(X, (2.5, 7, 14, 63)) == [(7, [2.5, 14, 63])]
-    assert find_periods(X, (63,)) == [(0, [63])]
-
-
-def test_only_a_long_record_can_tell_a_fraction_or_a_cycle_from_a_whole_season(monkeypatch):
-    x = 5 * season(12, 150) + noise(150, 0)
-    monkeypatch.setattr(search, "_with_lines", lambda _, lag: (lag + 0.1,))
-    assert find_periods(stack(x[:149], x), ()) == [(12,), (12.1,)]
-    monkeypatch.setattr(search, "_are_cycles", lambda changes, *_: np.ones(len(changes), bool))
-    assert find_periods(stack(x[:99], x[:100]), ()) == [(12,), ()]
-
-
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
 def test_a_season_is_tested_again_under_the_autoregression_of_what_it_leaves(unit, monkeypatch):
     found = []

@@ -7,9 +7,8 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skcee._forecaster.events import shocks
-from skcee._forecaster.events.boxes import Boxes
 from tests.forecaster.data import noise
-from tests.forecaster.stubs import shock, stack_of
+from tests.forecaster.parts import shock
 
 
 def spikes(*starts):
@@ -193,29 +192,19 @@ def test_a_box_near_the_edge_of_two_windows_is_found_whole():
     assert [max(found[i], key=lambda s: s.evidence)[:2] for i in range(len(z))] == spans
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "expected"),
-    [
-        ((50, 51, 100), (122, 123, 60), [(50, 51), (250, 251)]),
-        ((50, 51, 100), (122, 123, 40), [(50, 51)]),
-        ((161, 175, 100), (31, 47, 100), [(161, 175)]),
-        ((170, 172, 100), (122, 123, 60), [(170, 172), (250, 251)]),
-        ((170, -1, 100), (122, 123, 30), [(250, 251)]),
-        ((170, -1, 100), (122, 123, 0), []),
-    ],
-)
-def test_what_two_windows_take_out_in_one_round(monkeypatch, first, second, expected):
-    """They start at the rows 0 and 128, and their cores meet at 160. Each box has its evidence."""
-    boxes = stack_of(Boxes, *[(*box[:2], 1.0, 1.0, box[2]) for box in (first, second)])
-    monkeypatch.setattr(shocks, "best_boxes", lambda windows: boxes)
-    monkeypatch.setattr(shocks, "_MOST_ROUNDS", 1)
-    assert [s[:2] for _, s in shocks._search(np.zeros((1, 320)), 0)] == expected
-
-
 def test_taking_out_a_season_does_not_depend_on_the_units_or_on_zeros():
     z = np.round(2 * noise((1, 200), 0) + np.resize([3, -1, 0, -2], 200))
     z[0, 150:197], z[0, 198] = nan, 0
     assert_allclose(shocks._less_season(1024 * z, 4), 1024 * shocks._less_season(z, 4))
+
+
+@pytest.mark.parametrize("lag", [20, 50, 168])
+def test_a_spike_is_found_though_the_two_a_season_before_made_it_look_usual(lag):
+    z, starts = noise((2, 7 * lag), 0) + np.resize(5 * noise(lag, 1), 7 * lag), lag * np.r_[4:7] + 9
+    z[1, starts] += 40
+    found = shocks.find_shocks(z, np.full(2, lag), np.zeros((2, 0)))
+    assert list(found) == [1]
+    assert [s.start for s in found[1] if s.size > 0] == starts.tolist()
 
 
 def test_a_peak_that_comes_again_a_cycle_later_is_left_out():

@@ -9,7 +9,6 @@ from skcee import CovarianceExtensionForecaster as Forecaster
 from skcee import ForecastDisplay, backtest
 from skcee._forecaster import ensemble
 from skcee._forecaster.arrays.block import Block
-from skcee._forecaster.events.search import _seasons_to_take_out
 from skcee._forecaster.members import least_squares
 from skcee._forecaster.members.kinds import _line_odds
 from skcee._forecaster.seasons import periods
@@ -64,6 +63,38 @@ def test_the_interval_holds_a_new_weekly_peak_after_an_update_of_any_length(week
     assert lower[2] < usual[2] + 60 < upper[2]
 
 
+@pytest.mark.parametrize(
+    ("weeks", "returns"),
+    [
+        ("pp-", True),
+        ("p-p", True),
+        ("pp--", True),
+        ("pp---", False),
+        ("pp-.", False),
+        ("p-", False),
+    ],
+)
+def test_a_week_with_a_gap_there_says_nothing_of_a_new_peak(weeks, returns):
+    usual = 100.0 + np.resize(WEEK, 147)
+    x = (usual + 2 * noise(147, 0))[:140]
+    x[2 - 7 * len(weeks) :: 7] += [{"p": 60, "-": np.nan, ".": 0}[week] for week in weeks]
+    upper = Forecaster(7).fit(x).forecast_interval(7)[1] - usual[140:]
+    assert (upper > 50).tolist() == [day == 2 and returns for day in range(7)]
+
+
+@pytest.mark.parametrize(("n_weeks", "n_peaks", "width"), [(7, 3, 1), (7, 4, 3), (12, 6, 1)])
+def test_a_new_peak_in_a_week_of_hours_is_named_with_a_cure_that_works(n_weeks, n_peaks, width):
+    t = np.arange(168 * n_weeks)
+    x = 100 + 10 * np.sin(np.pi * t / 12) + 8 * (t % 168 > 120) + 2 * noise(len(t), 0)
+    peaks = 60 * ((t >= 168 * (n_weeks - n_peaks)) & ((t - 96) % 168 < width))
+    X = np.c_[x, x + peaks]
+    X[:30, 1] = np.nan
+    with pytest.warns(UserWarning, match="^Column 1: one place.* seasonal_differences=1.$"):
+        Forecaster((24, 168)).fit(X)
+    upper = Forecaster(168, seasonal_differences=1).fit(X[:, 1]).forecast_interval(168)[1]
+    assert upper[96] > 150
+
+
 @pytest.mark.parametrize("n", [1000, 2500])
 def test_a_steady_trend_is_kept_far_ahead(n):
     X = np.transpose([500 + noise(n, seed).cumsum() + 0.5 * np.arange(n) for seed in range(8)])
@@ -97,7 +128,8 @@ def test_no_peak_is_expected_after_a_week_without_one_or_after_unlike_shocks(sho
 
 @pytest.mark.parametrize("n_moves", [0, 4, 8])
 def test_a_wild_last_value_is_found_however_often_the_level_has_moved(n_moves):
-    x = 100 + noise(400, 0) + 30 * (np.arange(400) // 40 % 2) * (np.arange(400) < 40 * n_moves)
+    moves = [31, 80, 107, 165, 198, 251, 277, 330][:n_moves]
+    x = 100 + noise(400, 0) + 30 * (np.searchsorted(moves, np.arange(400)) % 2)
     x[-1] += 8
     with pytest.warns(UserWarning, match="open"):
         model = Forecaster(1).fit(x)
@@ -306,22 +338,6 @@ def test_only_the_zeros_of_a_pause_are_gaps():
 
 def as_block(x):
     return Block(x.to_numpy()[None], np.zeros((1, 0, len(x))), np.zeros(1, int), np.array([len(x)]))
-
-
-@pytest.mark.parametrize(
-    ("seasons", "length", "lag"),
-    [
-        ((24, 168), 672, 168),
-        ((24, 168), 671, 24),
-        ((7, 365.25), 2000, 7),
-        ((52.18,), 156, 52),
-        ((12,), 35, 0),
-    ],
-)
-def test_the_search_for_shocks_takes_out_the_longest_whole_season_of_four_cycles(
-    seasons, length, lag
-):
-    assert _seasons_to_take_out([seasons], np.array([length])).tolist() == [lag]
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

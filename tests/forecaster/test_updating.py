@@ -11,7 +11,7 @@ from skcee._forecaster.fitting import fit_ensemble
 from skcee._forecaster.request import forecast_request
 from skcee._forecaster.updating import _miss_rate, updated
 from tests.forecaster.data import noise
-from tests.forecaster.stubs import block_of
+from tests.forecaster.parts import block_of
 
 REQUEST = forecast_request(Forecaster(period=1))
 

@@ -9,7 +9,7 @@ from skcee._forecaster.events.effects import NEVER, ClosedPhases, Events, Outlie
 from skcee._forecaster.events.revision import _with_one_way_back, reopened, rescheduled, revised
 from skcee._forecaster.events.verdicts import _would_pass, closed_in, events_of, pauses_in
 from tests.forecaster.data import noise
-from tests.forecaster.stubs import block_of, rows_of, shift, shock, stack_of
+from tests.forecaster.parts import block_of, rows_of, shift, shock, stack_of
 
 
 def judged(x, shocks, on_log=False, may_rescale=True):
@@ -52,6 +52,27 @@ def test_a_shift_has_its_size_on_both_scales(size, on_log, may_rescale, expected
     x = np.repeat([99, 10, 30], [8, 12, 30])
     events = judged(x, [shock(20, None, size, 0.5)], on_log, may_rescale)
     assert_allclose(rows_of(events.shifts), [[0, 1020, *expected]])
+
+
+@pytest.mark.parametrize("on_log", [False, True])
+@pytest.mark.parametrize(
+    ("n_values", "start", "stop", "size", "is_event"),
+    [
+        (10, 20, 21, 0.9, False),
+        (10, 20, 21, 1.1, True),
+        (10, 20, 30, -0.9, False),
+        (10, 20, 21, -1.1, True),
+        (10, 50, None, 0.9, False),
+        (10, 49, None, 0.9, True),
+        (9, 20, 21, 0.9, True),
+    ],
+)
+def test_a_brief_shock_of_under_two_steps_in_the_last_digit_is_rounding(
+    n_values, start, stop, size, is_event, on_log
+):
+    x = np.r_[nan, 20 - np.arange(n_values) / 2, np.full(59 - n_values, 20)]
+    found = shock(start, stop, np.log(20 / (20 - size)) if on_log else size)
+    assert judged(x, [found], on_log).has_shocks == is_event
 
 
 def test_a_last_jump_to_zeros_is_a_closure_and_one_that_would_pass_is_wild():

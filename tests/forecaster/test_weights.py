@@ -11,7 +11,7 @@ from statsmodels.tsa.arima_process import arma2ma
 from skcee._forecaster.members.least_squares import Estimate
 from skcee._forecaster.mixing.weights import _ahead, leans, log_errors, weigh
 from tests.forecaster.data import noise
-from tests.forecaster.stubs import members_of
+from tests.forecaster.parts import bare_members
 
 
 def estimate_of(members, errors, zero=0.0, pole=0.0):
@@ -35,7 +35,7 @@ def test_errors_far_ahead_sum_the_impulse_response(steps):
 def test_the_measure_blends_recent_errors_near_and_far_in_the_datas_units(n, lag, far):
     x, errors = 50 + noise((1, n), 0), noise((2, n), 1) * [[3], [0.1]]
     errors[0, :2] = errors[1, -3] = nan
-    members = members_of([0, 0], [0, 1], lag=[lag, 0])._replace(n_parameters=np.array([2, 5]))
+    members = bare_members([0, 0], [0, 1], lag=[lag, 0])._replace(n_parameters=np.array([2, 5]))
     logs, n_rows = log_errors(estimate_of(members, errors, pole=1), x)
     shared = np.isfinite(errors).all(axis=0)
     for k, e in enumerate(np.nan_to_num(errors)):
@@ -50,13 +50,13 @@ def test_the_measure_blends_recent_errors_near_and_far_in_the_datas_units(n, lag
 
 def test_no_member_is_better_below_the_rounding_of_the_data():
     errors, x = np.c_[[0, 1e-9]] * np.ones(50), 1e3 * np.arange(50.0)[None]
-    assert_allclose(log_errors(estimate_of(members_of([0, 0]), errors), x)[0], np.log(1e-3), 1e-6)
+    assert_allclose(log_errors(estimate_of(bare_members([0, 0]), errors), x)[0], np.log(1e-3), 1e-6)
 
 
 def test_a_lean_is_the_median_less_the_mean_as_far_as_the_signs_show_it():
     skewed, even = np.resize([0.0, 0, 0, 8], 64), np.resize([0.0, 8], 64)
     errors = np.c_[np.array([skewed, -skewed, even, skewed]) + 5, np.full((4, 9), nan)]
-    found = leans(estimate_of(members_of([0, 0, 0, 1], [0, 1, 0, 0]), errors))
+    found = leans(estimate_of(bare_members([0, 0, 0, 1], [0, 1, 0, 0]), errors))
     # The signs lie four standard errors from even, where two would count for nothing.
     assert_allclose(found, [-2 * 15 / 16, 2 * 15 / 16, 0, 0])
 
@@ -65,7 +65,7 @@ def test_weights_fall_from_the_priors_with_the_error_and_faster_for_a_wrong_drif
     tolerance = 0.85 / 2  # With 300 rows.
     behind = np.array([0, 0, 0.5, 0.5, 1.65, 1.65, 4, 2, 0])
     drifts = np.array([0, 0, 0, 1, 0, 1, 0, 0, 0], bool)
-    members = members_of([0] * 7 + [1] * 2, has_drift=drifts)
+    members = bare_members([0] * 7 + [1] * 2, has_drift=drifts)
     found = estimate_of(members, 3 * np.exp(tolerance * behind)[:, None] * np.ones(300))
     priors, x = np.array([4.0, 2, 4, 4, 4, 4, 4, 1, 1]), np.ones((2, 300))
     first = np.array([1, 0.5, *np.exp([-0.25, -0.25, -(1.65**2), -(1.65**2) - 1.5]), 0.01]) - 0.01

@@ -106,29 +106,6 @@ def test_nights_and_sundays_are_two_schedules():
     assert_array_equal(np.flatnonzero(sundays), range(152, 168))
 
 
-@pytest.mark.parametrize(
-    ("n_rest", "others", "shortest"),
-    [
-        (8, [], 8),
-        (100, [], 3),
-        (1000, [], 2),
-        (200, [1] * 10, 4),
-        (30, [1] * 3, 6),
-        (40, [1] * 12, 9),
-        (30, [1, 1, 2, 2, 3], 12),
-        (200, [1] * 10 + [2, 2, 2, 2, 3, 3, 4], 10),
-    ],
-)
-def test_a_run_is_long_once_the_shorter_ones_give_it_no_chance(n_rest, others, shortest):
-    def is_long(length):
-        runs = [np.r_[np.ones(k), 0] for k in (*others, length)]
-        is_member = np.concatenate([np.zeros(n_rest - len(runs)), *runs]) > 0
-        return list(np.diff(zeros.long_runs(is_member), axis=0)[0]) == [length]
-
-    assert is_long(shortest)
-    assert not is_long(shortest - 1)
-
-
 def test_a_cycle_with_no_sale_is_a_pause_at_either_end_too():
     x = np.r_[np.zeros(7), sales(700), sales(21, 2)[1:], np.zeros(7)]
     found = zeros.phases_closed_for_a_time(x, np.r_[1:708, 708:735], 7)

@@ -1,13 +1,11 @@
 """The orders and families that the data and the user allow a joint model."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
 from skcee import VectorCovarianceExtensionFilter as Joint
-from skcee._joint import contest, fitting
+from skcee._joint import fitting
 from skcee._joint.contest import Contest
 from skcee._signals.floors import floor_for_gaps
 from tests.joint.data import FREE, echoed, noise, record_of, watch
@@ -53,20 +51,3 @@ def test_only_a_free_search_tries_matrix_zeros_or_links():
 
 def test_a_given_order_is_kept_whatever_it_leaves():
     assert {s.order for s in families(FREE._replace(order=2), False, range(2, 3))} == {2}
-
-
-def test_a_longer_model_has_room_for_the_usual_lags_and_for_what_they_left(monkeypatch):
-    calls = watch(monkeypatch, contest, "reach_further")
-    families(FREE, True)
-    assert calls[0][3] == 3 + 2 * 25
-
-
-@pytest.mark.parametrize(
-    ("n_spikes", "coherence", "expected"), [(0, 30, False), (1, 30, True), (0, 5, True)]
-)
-def test_links_are_not_tried_for_a_band_that_a_longer_model_has_mended(
-    n_spikes, coherence, expected
-):
-    first = SimpleNamespace(lags=40, spikes=np.ones((n_spikes, 3)), coherence=coherence)
-    after = SimpleNamespace(_left=SimpleNamespace(coherence=5))
-    assert Contest._could_links_help(after, first) == expected

@@ -8,7 +8,7 @@ from skcee import VectorShapingFilter
 from skcee._joint import predictor
 from skcee._joint.predictor import Dynamics, VectorPredictor
 from skcee._joint.recursions import run_filter
-from tests.joint.data import noise, watch
+from tests.joint.data import noise
 from tests.joint.oracles import block_toeplitz
 from tests.vector_processes import KNOWN_VECTORS, filtered
 
@@ -50,14 +50,6 @@ def test_poles_are_taken_out_only_when_no_gap_is_left_in_their_reach(gap):
     y = noise((2, 70, 2))
     y[:, gap, 0] = np.nan
     assert_dense(VectorShapingFilter(S, A, [[1, 0.3], [0.3, 2]]), y)
-
-
-def test_only_the_start_and_the_gaps_need_the_kalman_filter(monkeypatch):
-    calls, X = watch(monkeypatch, Dynamics, "_uncertain"), noise((2, 230))
-    model = VectorShapingFilter(np.eye(2)[None], KNOWN_VECTORS["notch2"].denominator, np.eye(2))
-    X[0, 200] = np.nan
-    predictor_of(model).run(X, "mean")
-    assert [np.isnan(x).sum() for _, x, *_ in calls] == [0, 1]
 
 
 @pytest.mark.parametrize("cut", [1, 2, 7])

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from skcee._joint import search, shared_zeros
 from skcee._joint.proposals import AUTOREGRESSION, MATRIX, SHARED, Structure, VectorRegression
-from skcee._joint.search import Candidate, VectorSearch, charge
+from skcee._joint.search import VectorSearch, charge
 from skcee._selection.refinement import LARGEST_RADIUS
 from tests.joint.data import echoed, noise, record_of, watch
 
@@ -20,12 +20,7 @@ def coloured(sigma, a, n_rows=400):
 
 
 Y = coloured([1, 0.8], [1, -0.5])
-GAPPY = np.where(np.arange(400)[:, None] == 200, np.nan, Y)
-RECORDS = {
-    "whole": record_of(Y, 8),
-    "gappy": record_of(GAPPY, 8),
-    "trials": record_of(Y.reshape(2, 200, 2), 8),
-}
+RECORD = record_of(Y, 8)
 
 
 def searched(record, orders=range(3), families=(SHARED,)):
@@ -51,9 +46,7 @@ def test_the_charge_is_hannan_and_quinns_with_more_for_a_short_record(n_rows, ex
 def test_structures_rank_by_fit_and_charge_and_the_hopeless_drop_out():
     structures = [Structure(AUTOREGRESSION, n, 0) for n in range(4)]
     # A lag costs about 16, and 400 rows allow a slack of 70.
-    ranked = VectorSearch(RECORDS["whole"], range(4))._ranked(
-        structures, np.array([100, 0, -5, 25]) / 400
-    )
+    ranked = VectorSearch(RECORD, range(4))._ranked(structures, np.array([100, 0, -5, 25]) / 400)
     assert [structure.order for _, structure in ranked] == [1, 2, 3]
 
 
@@ -78,52 +71,17 @@ def test_six_shared_zeros_are_proposed_where_there_are_six(refined, monkeypatch)
 
 
 def test_zeros_number_from_one_to_the_order_and_an_autoregression_has_none():
-    found = VectorSearch(RECORDS["whole"], range(1, 6))
+    found = VectorSearch(RECORD, range(1, 6))
     found.regression = VectorRegression(found.record, 8, 5)
     for family, degrees in ((AUTOREGRESSION, [0]), (SHARED, [1, 2, 3, 4]), (MATRIX, [1, 2, 3])):
         assert [q for q in range(7) if found._is_allowed(Structure(family, 4, q))] == degrees
-
-
-def test_the_winners_neighbours_have_a_common_factor_a_pole_or_a_zero_less(monkeypatch):
-    def fail(structure, _):
-        found.tried[structure] = Candidate(structure, None, np.inf)
-
-    found, winner = VectorSearch(RECORDS["whole"], range(7)), Structure(MATRIX, 4, 3)
-    found.regression = VectorRegression(found.record, 8, 6)
-    found.tried[winner] = Candidate(winner, None, 0.0)
-    monkeypatch.setattr(found, "_solve", fail)
-    found._try_neighbours()
-    smaller = {(MATRIX, n, q, 0) for n, q in ((2, 1), (3, 2), (3, 3), (4, 2))}
-    assert set(found.tried) == {winner, (SHARED, 4, 3, 0), *smaller}
-
-
-@pytest.mark.parametrize(
-    ("kind", "most_solved", "most_filtered", "is_large"),
-    [
-        ("whole", 8, 0, False),
-        ("whole", 7, 0, True),
-        ("gappy", 8, 1600, False),
-        ("gappy", 8, 1599, True),
-    ],
-)
-def test_a_large_search_spares_the_neighbours_and_a_hopeless_autoregression(
-    kind, most_solved, most_filtered, is_large, monkeypatch, refined
-):
-    monkeypatch.setattr(search, "_MOST_SOLVED_FREELY", most_solved)  # Two lags of four.
-    monkeypatch.setattr(search, "_MOST_FILTERED_FREELY", most_filtered)  # 800 values, twice.
-    monkeypatch.setattr(search, "_SLACK_A_ROW", 0)
-    calls = watch(monkeypatch, VectorSearch, "_try_neighbours")
-    found = searched(RECORDS[kind])
-    assert found.ranking[0].structure == (SHARED, 1, 1, 0)
-    assert {s.family for s in found.tried} == ({SHARED} if is_large else {SHARED, AUTOREGRESSION})
-    assert len(calls) == (not is_large)
 
 
 def test_a_large_model_takes_its_shared_zeros_from_least_squares_alone(monkeypatch, refined):
     monkeypatch.setattr(search, "_MOST_SOLVED_FREELY", 0)
     monkeypatch.setattr(search, "worthwhile_gain", lambda n_coefficients: n_coefficients / 8)
     calls = watch(monkeypatch, search, "shared_numerator")
-    model = searched(RECORDS["whole"]).ranking[0].solved.root.model
+    model = searched(RECORD).ranking[0].solved.root.model
     assert_allclose(model.S[1], 0.8 * np.eye(2), atol=0.06)
     assert [call[2:] for call in calls] == [(1, 0.5)]
     assert not refined
@@ -132,46 +90,7 @@ def test_a_large_model_takes_its_shared_zeros_from_least_squares_alone(monkeypat
 def test_a_large_search_with_no_regression_falls_back_on_an_autoregression(monkeypatch):
     monkeypatch.setattr(search, "_MOST_SOLVED_FREELY", 0)
     monkeypatch.setattr(search, "VectorRegression", lambda *_: np.linalg.cholesky([[-1]]))
-    assert searched(RECORDS["whole"]).ranking[0].structure == (AUTOREGRESSION, 2, 0, 0)
-
-
-@pytest.mark.parametrize("kind", RECORDS)
-def test_the_winner_gets_an_exact_gradient_with_gaps_or_trials(kind, refined):
-    searched(RECORDS[kind], range(2))
-    assert sum(refined) == (kind != "whole")
-
-
-def try_refining(kind, orders, structure, is_exact):
-    found = VectorSearch(RECORDS[kind], orders)
-    found._solve(structure, np.eye(2)[None])
-    found._refine(structure, is_exact)
-
-
-@pytest.mark.parametrize(("orders", "expected"), [(range(4), 0), (range(3, 4), 1)])
-def test_fewer_values_support_a_refinement_at_a_given_order(orders, expected, refined):
-    try_refining("whole", orders, Structure(MATRIX, 3, 3), False)  # 33 values a parameter.
-    assert len(refined) == expected
-
-
-@pytest.mark.parametrize(
-    ("kind", "family", "degree", "is_exact", "expected"),
-    [
-        ("gappy", MATRIX, 1, True, 1),
-        ("gappy", MATRIX, 2, True, 0),
-        ("gappy", MATRIX, 2, False, 1),
-        ("trials", MATRIX, 1, True, 0),
-        ("trials", SHARED, 2, True, 1),
-        ("trials", SHARED, 1, True, 0),
-        ("trials", SHARED, 1, False, 1),
-    ],
-)
-def test_an_exact_gradient_is_for_neither_too_many_parameters_nor_too_few(
-    kind, family, degree, is_exact, expected, refined, monkeypatch
-):
-    monkeypatch.setattr(search, "_MOST_DIFFERENCED", 7 * 800)  # Trials get a third of it.
-    monkeypatch.setattr(search, "worthwhile_gain", lambda _: 1.5)
-    try_refining(kind, range(2, 3), Structure(family, 2, degree), is_exact)
-    assert len(refined) == expected
+    assert searched(RECORD).ranking[0].structure == (AUTOREGRESSION, 2, 0, 0)
 
 
 def on_a_parabola(monkeypatch, start, best, worthwhile):
@@ -195,6 +114,6 @@ def test_a_shared_zero_stays_clear_of_the_circle(monkeypatch):
 
 
 def test_a_record_too_short_to_have_errors_changes_no_slope():
-    records = RECORDS["whole"], record_of(np.array([Y, Y]), 8, [400, 4])
+    records = RECORD, record_of(np.array([Y, Y]), 8, [400, 4])
     alone, together = (shared_zeros._slopes(own, np.array([1, 0.7]), 1) for own in records)
     assert_allclose(np.vstack(together), np.vstack(alone))

@@ -3,8 +3,11 @@
 from fractions import Fraction
 
 import numpy as np
+from numpy.testing import assert_allclose
 
 from skcee._realization.moments import rounded_covariances, stabilized
+from skcee._realization.newton import find_root
+from skcee._realization.polynomials import symmetrizer
 
 
 def test_a_pair_on_the_circle_is_drawn_in_even_where_its_computed_roots_lie_inside():
@@ -23,3 +26,12 @@ def test_the_estimate_of_rounding_has_the_size_of_the_error_in_the_variance():
         lags, estimate = rounded_covariances(np.array([[1.0, 0, 0]]), a[None])
         assert abs(lags[0, 0] - exact) < 3 * estimate[0]
         assert estimate[0] < 1e-13 / (1 - radius) ** 3 * exact
+
+
+def test_newtons_method_accepts_a_root_that_only_rounding_keeps_it_from_improving():
+    # With M = I the root is σ itself, and its crowded zeros leave each step a few digits.
+    sigma = np.array([np.poly([radius] * 4) for radius in np.linspace(0.85, 0.91, 20)])
+    assert np.linalg.cond(symmetrizer(sigma)).min() > 1e6
+    found = find_root(np.tile(np.eye(5), (20, 1, 1)), sigma, sigma * 1.001, max_stages=1)
+    assert found.converged.all()
+    assert_allclose(found.x, sigma, rtol=1e-4)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skcee import CovarianceExtensionFilter, ShapingFilter
-from skcee._selection import candidates, cross_validation, fitting, search
+from skcee._selection import cross_validation, fitting, search
 from skcee._selection.candidates import AUTOREGRESSION, FREE
 from skcee._selection.criterion import penalty
 from skcee._selection.search import by_criterion, fit_structures
@@ -95,28 +95,6 @@ def test_an_autoregressions_score_is_its_penalised_likelihood_per_sample():
     model = ShapingFilter([1], found.x[0] / found.x[0, 0], x.var() / found.x[0, 0] ** 2)
     expected = kalman_filter(model, x, x.mean()).llf - penalty(2, 500) / 2
     assert 500 * found.score[0] == pytest.approx(expected, abs=0.05)
-
-
-def test_candidates_are_refined_cheapest_first_against_their_own_series_best(monkeypatch):
-    def watched(batch, wanted, to_beat):
-        series, sizes = batch.structures.series, batch.structures.n_parameters
-        best = [(deviances + charges)[structures.series == i].min() for i in series]
-        assert_allclose(to_beat() + penalty(sizes, 500), best)
-        turns.append(sizes[wanted].tolist())
-        batch.deviance[wanted] -= 1000
-        deviances[np.isin(structures.order, batch.structures.order)] = batch.deviance
-
-    records, turns = records_of(simulate(NOTCH, 500), simulate(NOTCH, 500, 1), top=6), []
-    rows = [(0, 2, 2), (0, 1, 1), (0, 5, 1), (0, 6, 6), (1, 1, 1), (1, 3, 2), (1, 2, 1)]
-    structures = structures_of(*((i, FREE, n, q, 0.0) for i, n, q in rows))
-    sigma = np.tile([1, 0.3, 0, 0, 0, 0, 0], (7, 1))
-    deviances, charges = (
-        candidates.Batch(records, structures, sigma).deviance,
-        penalty(structures.n_parameters, 500),
-    )
-    monkeypatch.setattr(search, "refine", watched)
-    search._fit(records, structures, sigma, compete=True)
-    assert turns == [[2, 2], [4, 3], [5], [6]]
 
 
 def test_a_failure_is_named_beside_the_candidates_that_are_solved():

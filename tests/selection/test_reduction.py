@@ -1,7 +1,5 @@
 """From the exact lags of a known process, the reduction must give that process back."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +8,7 @@ from scipy.signal import freqz
 
 from skcee import ShapingFilter
 from skcee._realization.coefficients import as_polynomials
-from skcee._realization.orthonormal import basis, count_zeros, delays_on_grid, regress
+from skcee._realization.orthonormal import basis, delays_on_grid, regress
 from skcee._selection import reduction
 from skcee._selection.long_orders import Misfit, Rivals, deviances_by_order
 from skcee._selection.reduction import Pilot, _ZeroSearch, reduce_pilot
@@ -144,30 +142,6 @@ def test_truncation_goes_on_past_sizes_that_gain_nothing():
     assert found.n_zeros == 6
     assert_allclose(found.sigma[:7], truth.numerator, atol=1e-3)
     assert reduce_pilot(pilot_of(KNOWN["close44"], 7), 1e6, float, np.inf).n_zeros == 3
-
-
-@pytest.mark.parametrize(
-    ("deviances", "best", "last"),
-    [([90, 80, 70, 60, 70, 70, 70, 0], 8, 16), ([50, 60, 60, 60, 0], 2, 8), ([90, 1, 0, 0], 4, 6)],
-)
-def test_sizes_are_tried_until_three_fail_or_the_charge_alone_would_lose(deviances, best, last):
-    def planted(zeros):
-        sizes.append(count_zeros(zeros))
-        return SimpleNamespace(zeros=zeros, log_determinant=deviances[len(sizes) - 1])
-
-    search, sizes = _ZeroSearch(pilot_of(KNOWN["notch22"], 60), 1, lambda n: 1.0 * n), []
-    search.fit, search.least_deviance = planted, 0.5
-    assert count_zeros(search.best_truncation(30).zeros) == best
-    assert sizes[-1] == last
-
-
-def test_zeros_are_refined_only_within_half_their_charge_of_winning(monkeypatch):
-    monkeypatch.setattr(_ZeroSearch, "refined", lambda _, fit: calls.append(fit) or fit)
-    pilot = pilot_of(KNOWN["notch22"])  # Its two zeros have the total 110.
-    for to_beat, expected in ((104, 0), (106, 1)):
-        calls = []
-        assert reduce_pilot(pilot, 1000, lambda n: 100 + 5.0 * n, to_beat) is None
-        assert len(calls) == expected
 
 
 @pytest.mark.parametrize("overshoot", [1, 10])

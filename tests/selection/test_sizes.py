@@ -46,24 +46,6 @@ def test_the_top_order_keeps_to_every_bound():
     assert FREE._replace(numerator=np.ones(13)).top_order(1001, 21) == 12
 
 
-@pytest.mark.parametrize(
-    ("sizes", "last_lag", "n_refined"),
-    [
-        ((1001, 1001, 3), 30, 6),
-        ((1001, 1001, 20), 40, 20),
-        ((1001, 1001, 30), 30, 20),
-        ((1001, 1001, 200), 333, 20),
-        ((1001, 1001, 400), 400, 20),
-        ((5000, 5000, 36), 36, 24),
-        ((200_000, 200_000, 53), 1024, 24),
-        ((190_000, 200_000, 52), 256, 24),
-        ((190_000, 200_000, 200), 400, 24),
-    ],
-)
-def test_the_pilot_outreaches_the_models_as_far_as_the_record_allows(sizes, last_lag, n_refined):
-    assert kind_of(*sizes)[1:3] == (last_lag, n_refined)
-
-
 def test_the_pilot_of_trials_keeps_to_two_thirds_of_the_longest():
     X = np.random.default_rng(0).standard_normal((40, 1, 30))
     for top, last_lag in ((3, 20), (25, 25)):

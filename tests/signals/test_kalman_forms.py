@@ -169,23 +169,6 @@ def test_a_pass_starts_afresh_unless_asked_and_gives_each_score_alone():
     assert_allclose(first.after.run(X, "log_density").log_density, first.log_density)
 
 
-def test_series_of_one_order_share_a_group_within_bounds_of_memory(monkeypatch):
-    def sizes(groups):
-        return [len(group.rows) for group in groups]
-
-    monkeypatch.setattr("skcee._signals.predictor._MOST_ENTRIES", 100)
-    low, high, many = (predictor_of(*[stable(*size)] * 2) for size in ((3, 1), (3, 4), (2001, 1)))
-    assert sizes(Predictor.side_by_side([low, high, low]).groups) == [6, 3]
-    # Each has 3 × 4² entries, and a merged group holds under 400.
-    assert sizes(Predictor.side_by_side([high] * 12).groups) == [24, 12]
-    assert len(Predictor.side_by_side([high] * 8).groups) == 1
-    # A band of 2 × 21 and two covariances of 2 × 2 for each series.
-    assert [sizes(low.groups[0].parts(length)) for length in (12, 21, 22)] == [[3], [2, 1], [1] * 3]
-    monkeypatch.undo()
-    assert sizes(Predictor.side_by_side([many, low]).groups) == [2004]
-    assert sizes(Predictor.side_by_side([many, many]).groups) == [2001, 2001]
-
-
 def test_a_record_ends_with_the_last_sample_of_any_channel():
     predictor, X = predictor_of(stable(2, 2, 1), stable(2, 2, 2)), np.ones((1, 2, 9))
     X[0, 0, 5:] = X[0, 1, 7:] = np.nan

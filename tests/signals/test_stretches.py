@@ -1,42 +1,30 @@
-"""Which form of the Kalman filter each stretch of each record goes through."""
+"""Records that go through different forms of the Kalman filter, against dense conditioning."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skcee._signals import kalman, stretches
+from skcee._signals import stretches
 from skcee._signals.kalman import State
 from skcee._signals.stretches import Filters
+from tests.forecaster.data import noise
 from tests.signals.test_kalman_forms import one_step_ahead
 
 NONE, MILD, DELICATE = [1, 0, 0], np.poly([0.5, 0.5]), np.poly([0.98, 0.98])
 
 
-@pytest.fixture
-def routes(monkeypatch):
-    """List each record's forms and their lengths. A record is known by a₁, its row over 100."""
-    taken = {}
-
-    def watch(module, name):
-        def watched(sigma, a, x, lengths, *rest):
-            for row, length in zip(np.rint(100 * a[:, 1]), lengths):
-                taken.setdefault(row, []).append((name, length))
-            return real(sigma, a, x, lengths, *rest)
-
-        real = getattr(module, f"run_{name}")
-        monkeypatch.setattr(module, f"run_{name}", watched)
-
-    for name in ("settled", "observed", "missing", "blocks"):
-        watch(kalman, name)
-    watch(stretches, "steps")
-    return taken
-
-
 def stack(*sigma):
-    (count, size), n = np.shape(sigma), len(sigma[0]) - 1
-    a = np.eye(1, size) + np.outer(np.arange(count) / 100, np.eye(size)[1])
+    count, n = len(sigma), len(sigma[0]) - 1
+    a = np.eye(1, n + 1) + np.outer(np.arange(count) / 10, np.eye(n + 1)[1])
     state = State(np.zeros((1, count, n)), np.tile(np.eye(n), (count, 1, 1)))
     return Filters(np.array(sigma, float), a), state
+
+
+def assert_dense(found, filters, state, x, lengths, tolerance):
+    for i, n in lengths.items():
+        given = filters.sigma[i], filters.a[i], state.mean[0, i], state.covariance[i], x[0, i, :n]
+        own = found.mean[0, i, :n], found.variance[i, :n]
+        assert_allclose(own, one_step_ahead(*given), tolerance, tolerance)
 
 
 def test_zeros_are_delicate_from_a_gain_of_a_hundred_thousand():
@@ -44,64 +32,35 @@ def test_zeros_are_delicate_from_a_gain_of_a_hundred_thousand():
     assert stack(np.poly([0.97, 0.97]), DELICATE)[0]._is_delicate.tolist() == [False, True]
 
 
-def test_a_state_is_followed_only_while_unsure_and_by_the_band_unless_delicate(routes):
-    filters, state = stack(MILD, MILD, DELICATE, np.poly([0.995, 0]))
-    state.covariance[0] = 0
-    filters.run(np.ones((1, 4, 1600)), state)
-    assert routes[0] == [("settled", 1600)]
-    assert [name for name, _ in routes[1]] == ["observed", "settled"]
-    assert routes[2][0][0] == "blocks"
-    assert {name for name, _ in routes[3]} == {"observed"}
+def test_states_that_settle_at_different_times_are_each_followed_to_the_end(monkeypatch):
+    monkeypatch.setattr(stretches, "_FIRST_BLOCK", 32)
+    filters, state = stack(MILD, MILD, DELICATE, np.poly([0.995, 0]), NONE)
+    state.covariance[0], x = 0, noise((1, 5, 200), 0)
+    assert_dense(filters.run(x, state), filters, state, x, dict.fromkeys(range(5), 200), 1e-8)
 
 
-@pytest.mark.parametrize(
-    ("sigma", "length", "route"),
-    [
-        ([[*NONE, 0]], 50, [("observed", 3), ("settled", 47)]),
-        ([[1, 0.5, 0]], 50, [("observed", 50)]),
-        ([MILD], 2, [("steps", 2)]),
-        ([DELICATE] * 9, 50, [("steps", 50)]),
-    ],
-)
-def test_the_form_suits_the_order_the_length_and_the_stack(routes, sigma, length, route):
-    filters, state = stack(*sigma)
-    filters.run(np.ones((1, len(sigma), length)), state)
-    assert routes[0] == route
-
-
-def test_only_the_record_whose_band_fails_takes_a_general_form(routes):
-    filters, state = stack(MILD, MILD, MILD)
+def test_a_record_whose_band_fails_does_not_spoil_the_others():
+    (filters, state), x = stack(MILD, MILD, MILD), noise((1, 3, 20), 0)
     state.covariance[1] *= -2
-    found = filters.run(np.ones((1, 3, 20)), state)
-    assert [routes[row][-1][0] for row in range(3)] == ["observed", "blocks", "observed"]
-    expected = one_step_ahead(MILD, filters.a[2], np.zeros(2), np.eye(2), np.ones(20))
-    assert_allclose([found.mean[0, 2], found.variance[2]], expected, atol=1e-12)
+    assert_dense(filters.run(x, state), filters, state, x, {0: 20, 2: 20}, 1e-12)
 
 
-@pytest.mark.parametrize(("order", "form"), [(2, "steps"), (20, "blocks")])
-def test_a_few_gaps_are_passed_in_turn_and_many_in_one_general_form(routes, order, form):
+@pytest.mark.parametrize("order", [2, 20])
+def test_a_few_gaps_beside_many(order):
     filters, state = stack(*[np.r_[1, 0.5, np.zeros(order - 1)]] * 2)
-    x = np.ones((1, 2, 2000))
-    x[0, 0, [10, 11, 1900]] = x[0, 1, 1800:1899:2] = np.nan
-    filters.run(x, state)
-    assert [length for name, length in routes[0] if name == "missing"] == [2, 1]
-    assert [step for step in routes[1] if step[0] not in ("observed", "settled")] == [(form, 99)]
+    x = noise((1, 2, 250), 0)
+    x[0, 0, [10, 11, 200]] = x[0, 1, 100:199:2] = np.nan
+    assert_dense(filters.run(x, state), filters, state, x, {0: 250, 1: 250}, 1e-9)
 
 
-def test_a_rough_pass_is_one_band_but_up_to_a_gap_too_vague_for_it(routes):
+@pytest.mark.parametrize("start", [1, 1e4, 1e7])
+def test_a_rough_pass_keeps_five_digits_across_gaps_however_vague_the_start(start):
     filters, state = stack(MILD, MILD, MILD, DELICATE)
-    state.covariance[:3] *= 1e4
-    x = np.ones((1, 4, 30))
+    state.covariance[:3] *= start
+    x, lengths = noise((1, 4, 30), 0), np.array([30, 30, 30, 25])
     x[0, 0, 20] = x[0, 1, [1, 20]] = x[0, 3, 25:] = np.nan
-    filters.run_roughly(x, state, np.array([30, 30, 30, 25]))
-    assert routes[0] == routes[2] == [("observed", 30)]
-    assert ("missing", 1) in routes[1]
-    assert routes[1][-1] == ("observed", 26)
-    assert routes[3][1:] == [("blocks", 25)]
-    routes.clear()
-    filters, state = stack(NONE)
-    filters.run_roughly(np.ones((1, 1, 600)), state, np.array([600]))
-    assert routes[0] == [("observed", 600)]
+    found = filters.run_roughly(x, state, lengths)
+    assert_dense(found, filters, state, x, dict(enumerate(lengths)), 1e-5)
 
 
 def test_a_covariance_is_dropped_only_if_all_of_it_is_rounding_beside_the_zeros():

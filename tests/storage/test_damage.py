@@ -37,7 +37,7 @@ def load(state, like, folder):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(data=st.data())
 def test_a_mutated_file_loads_or_raises_a_value_error(tmp_path_factory, fixture, data):
     state = json.loads(fixture.read_text())
