@@ -50,7 +50,7 @@ class Seasons(NamedTuple):
 class Misfits(NamedTuple):
     """For each series, its ``coverage`` if its intervals were widened, or else 1.
 
-    ``changed`` is a long season whose latest cycles it misses, or 0.
+    ``changed`` is as from :func:`changed_seasons`.
     """
 
     coverage: Array
@@ -118,7 +118,7 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
     changed = changed_seasons(errors, cycles_of(known, ()))
     misfits = Misfits(
         coverage=np.where(is_checked, coverage.lowest, 1),
-        changed=changed * (is_checked & (changed != seasons.lags)),
+        changed=changed * is_checked[:, None],
     )
     return model.keeping(grid, model.recent), misfits
 

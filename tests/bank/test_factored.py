@@ -39,3 +39,11 @@ def test_a_saved_band_must_end_by_half_fs():
     assert decode_spectra(inside).band == (1, 5)
     with pytest.raises(ValueError, match="not inside 0 to fs/2"):
         decode_spectra(past)
+
+
+@pytest.mark.parametrize("root", [(1, 0), (1, 1.1), (3.2, 0.5), (-3.2, 0.5)])
+def test_one_saved_root_outside_its_range_is_refused(root):
+    good, bad = (Roots(*np.transpose([(0.0, 1.0), own])) for own in ((1, 0.5), root))
+    state = encode_spectra(BandSpectra((1, 5), 10, [FactoredSpectrum(good, bad, 3)]))
+    with pytest.raises(ValueError, match="not inside the unit circle"):
+        decode_spectra(state)

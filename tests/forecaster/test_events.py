@@ -126,7 +126,8 @@ def test_special_days_are_named_and_forecast(seed):
     assert found["4th Thursday of November"] == pytest.approx(-40, abs=6)
     assert_allclose(model.forecast(61), usual["2020-11":], atol=8)
     assert_allclose(model.forecast(61, x[:"2020-10-31"]), model.forecast(61), rtol=1e-6)
-    blind = Forecaster(special_days=False).fit(x[:"2020-10-31"]).forecast(61)
+    with pytest.warns(UserWarning, match="special place, add a regressor"):
+        blind = Forecaster(special_days=False).fit(x[:"2020-10-31"]).forecast(61)
     assert blind["2020-11-26"] > usual["2020-11-26"] + 25
 
 

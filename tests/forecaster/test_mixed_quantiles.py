@@ -166,23 +166,26 @@ def test_seven_misses_in_twenty_are_just_within_chance():
 
 
 @pytest.mark.parametrize(
-    ("errors", "cycle", "is_named"),
+    ("errors", "cycle", "age"),
     [
-        ({1: 4, 71: 4, 141: 4}, 70, True),
-        ({70: -4, 140: -9, 210: -5}, 70, True),
-        ({71: 4, 141: 4, 211: 4}, 70, False),
-        ({1: 4, 71: -4, 141: 4}, 70, False),
-        ({1: 4, 71: 2.9, 141: 4}, 70, False),
-        ({1: 4, 71: nan, 141: 4}, 70, False),
-        ({1: 4, 72: 4, 141: 4}, 70, False),
-        ({1: 4, 61: 4, 121: 4}, 60, False),
-        ({1: 4, 71: 4, 141: 4}, 70.5, False),
-        ({1: 4, 121: 4, 241: 4}, 120, False),
+        ({0: 4, 70: 4, 140: 4}, 70, 0),
+        ({69: -4, 139: -9, 209: -np.inf}, 70, 69),
+        ({5: nan, 75: 4, 145: nan, 215: 4, 285: 4}, 70, 5),
+        ({5: 4, 76: 4, 146: 4}, 70.6, 5),
+        ({5: nan, 75: nan, 145: nan, 215: 4, 285: 4, 355: 4}, 70, None),
+        ({70: 4, 140: 4, 210: 4}, 70, None),
+        ({0: 4, 70: -4, 140: 4}, 70, None),
+        ({0: 4, 70: 2.9, 140: 4}, 70, None),
+        ({0: 4, 71: 4, 140: 4}, 70, None),
+        ({0: 4, 60: 4, 120: 4}, 60, None),
+        ({0: 4, 200: 4, 399: 4}, 200, None),
+        ({0: 4, 190: 4, 380: 4}, 190, 0),
+        ({0: 4}, 1e12, None),
     ],
 )
-def test_a_long_season_has_changed_if_its_last_three_cycles_miss_alike(errors, cycle, is_named):
-    white = np.zeros((3, 330))
-    white[1, :25] = white[1, 300:] = nan
-    white[1:, 300 - np.array(list(errors))] = list(errors.values())
+def test_a_long_season_has_changed_if_its_last_three_cycles_miss_alike(errors, cycle, age):
+    white = np.zeros((3, 430))
+    white[1, 1:15] = white[1, 400:] = nan
+    white[1:, 399 - np.array(list(errors))] = list(errors.values())
     found = changed_seasons(white, np.array([[7, cycle], [7, cycle], [7, 0]]))
-    assert found.tolist() == [0, cycle * is_named, 0]
+    assert found.tolist() == [[0, 0], [0, 0] if age is None else [cycle, age], [0, 0]]

@@ -32,7 +32,7 @@ def check(call, *patterns):
         assert ("This holds for" in message) == any("series:" in piece for piece in rest)
 
 
-def check_fit(model, X, *patterns, needed=(3, 3, 3), coverage=(1, 1, 1), changed=(0, 0, 0)):
+def check_fit(model, X, *patterns, needed=(3, 3, 3), coverage=(1, 1, 1), changed=[(0, 0)] * 3):
     given = (
         model,
         read_wide(X.T, None, ()),
@@ -75,9 +75,9 @@ def test_a_shortfall_values_past_the_limits_and_widened_intervals_are_named():
         "Column 2: a member matches…2.0e-02",
         "Column 1 has values outside limits=(0, 5)…2 series: 1, 2.",
         "Column 0: its one-step 95% intervals covered only 70%",
-        "Column 1: one place in its season of 168…set period=168",
+        "Column 1: one place in its season of 168, 5 rows before…fit the rows since",
         coverage=(0.7, 1, 1),
-        changed=(0, 168, 0),
+        changed=[(0, 0), (168, 5), (0, 0)],
     )
 
 

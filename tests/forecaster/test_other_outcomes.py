@@ -96,7 +96,8 @@ def test_like_wild_values_in_the_last_two_cycles_may_come_in_each_one(earlier, l
     (i, first, size), (time, effect) = earlier, later
     outliers = stack_of(Outliers, (i, first, 0, size, 0), (1, time, 0, effect, 0))
     rows = block_of(np.zeros((2, 20)), [95, 102])
-    found = returning_peaks(outliers, [(), (7,)], Recent.empty(2), rows, np.array([95, 100]))
+    recent = Recent.empty(2).after(block_of(np.ones((2, 30))), None, np.full(2, 30))
+    found = returning_peaks(outliers, [(), (7,)], recent, rows, np.array([95, 100]))
     assert len(found) == returns
     for other in found:
         is_peak = np.isin(rows.times, range(time, 200, 7)) * [[0], [1]]

@@ -82,17 +82,48 @@ def test_a_week_with_a_gap_there_says_nothing_of_a_new_peak(weeks, returns):
     assert (upper > 50).tolist() == [day == 2 and returns for day in range(7)]
 
 
-@pytest.mark.parametrize(("n_weeks", "n_peaks", "width"), [(7, 3, 1), (7, 4, 3), (12, 6, 1)])
-def test_a_new_peak_in_a_week_of_hours_is_named_with_a_cure_that_works(n_weeks, n_peaks, width):
-    t = np.arange(168 * n_weeks)
-    x = 100 + 10 * np.sin(np.pi * t / 12) + 8 * (t % 168 > 120) + 2 * noise(len(t), 0)
-    peaks = 60 * ((t >= 168 * (n_weeks - n_peaks)) & ((t - 96) % 168 < width))
-    X = np.c_[x, x + peaks]
+def hours_with(weeks, width=1):
+    """Return ten weeks of hours, whose last have a peak (p) or a gap (-) at the hour 96."""
+    t = np.arange(1680)
+    x = 100 + 10 * np.sin(np.pi * t / 12) + 8 * (t % 168 > 120) + 2 * noise(1680, 0)
+    x.reshape(10, 168)[10 - len(weeks) :, 96 : 96 + width] += np.c_[
+        [{"p": 60, "-": np.nan}[week] for week in weeks]
+    ]
+    return x
+
+
+@pytest.mark.filterwarnings("ignore:.*three cycles running")
+@pytest.mark.parametrize("weeks", ["pp", "p-p", "pp-", "pp-p"])
+def test_the_interval_holds_a_new_peak_in_a_week_of_hours_across_a_gap(weeks):
+    upper = Forecaster((24, 168)).fit(hours_with(weeks)).forecast_interval(168)[1]
+    assert np.flatnonzero(upper > 150).tolist() == [96]
+
+
+@pytest.mark.parametrize(("weeks", "width"), [("ppp", 1), ("pppp", 3), ("pppp-p", 1)])
+def test_a_week_of_hours_that_has_changed_is_named_with_a_cure_that_works(weeks, width):
+    X = np.c_[hours_with("-"), hours_with(weeks, width)]
     X[:30, 1] = np.nan
-    with pytest.warns(UserWarning, match="^Column 1: one place.* seasonal_differences=1.$"):
+    with pytest.warns(UserWarning, match="^Column 1: one place.* 168, 71 rows before.*regressor.$"):
         Forecaster((24, 168)).fit(X)
-    upper = Forecaster(168, seasonal_differences=1).fit(X[:, 1]).forecast_interval(168)[1]
-    assert upper[96] > 150
+    forecast = Forecaster((24, 168)).fit(X[-168 * len(weeks) :, 1]).forecast(168)
+    assert forecast[96] == pytest.approx(160, abs=6)
+
+
+@pytest.mark.parametrize("rows", [[33], [150], [152], [100, 200], [290]])
+def test_spikes_in_an_exact_pattern_are_its_only_events(rows):
+    x = np.where(np.arange(300) % 7 < 5, 50.0, 10)
+    x[rows] += 40
+    events = Forecaster(7).fit(x).events_
+    assert events["start"].tolist() == events["end"].tolist() == rows
+    assert_allclose(events["effect"], 40, rtol=0.02)
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.2, 0.25])
+@pytest.mark.parametrize("unit", [1, 0.18])
+def test_a_wobble_of_the_last_digit_is_no_event_and_a_spike_still_is(spread, unit):
+    x = unit * np.round(20.3 + spread * noise(300, 0))
+    x[150] += 6 * unit
+    assert Forecaster().fit(x).events_["start"].tolist() == [150]
 
 
 @pytest.mark.parametrize("n", [1000, 2500])

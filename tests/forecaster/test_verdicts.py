@@ -56,21 +56,26 @@ def test_a_shift_has_its_size_on_both_scales(size, on_log, may_rescale, expected
 
 @pytest.mark.parametrize("on_log", [False, True])
 @pytest.mark.parametrize(
-    ("n_values", "start", "stop", "size", "is_event"),
+    ("n_dips", "digit", "start", "stop", "size", "is_event"),
     [
-        (10, 20, 21, 0.9, False),
-        (10, 20, 21, 1.1, True),
-        (10, 20, 30, -0.9, False),
-        (10, 20, 21, -1.1, True),
-        (10, 50, None, 0.9, False),
-        (10, 49, None, 0.9, True),
-        (9, 20, 21, 0.9, True),
+        (3, 0.5, 20, 21, 0.9, False),
+        (3, 0.5, 20, 21, 1.1, True),
+        (3, 0.5, 20, 30, -0.9, False),
+        (3, 0.5, 20, 21, -1.1, True),
+        (3, 0.5, 50, None, 0.9, False),
+        (3, 0.5, 49, None, 0.9, True),
+        (3, 0.5, 30, None, 0.3, True),
+        (3, 0.5, 30, None, 0.2, False),
+        (2, 0.5, 20, 21, 0.9, True),
+        (3, 1.9, 20, 21, 0.9, False),
+        (3, 2.1, 20, 21, 0.9, True),
     ],
 )
 def test_a_brief_shock_of_under_two_steps_in_the_last_digit_is_rounding(
-    n_values, start, stop, size, is_event, on_log
+    n_dips, digit, start, stop, size, is_event, on_log
 ):
-    x = np.r_[nan, 20 - np.arange(n_values) / 2, np.full(59 - n_values, 20)]
+    x = np.r_[nan, np.full(59, 20)]
+    x[2 : 2 + 2 * n_dips : 2] -= digit
     found = shock(start, stop, np.log(20 / (20 - size)) if on_log else size)
     assert judged(x, [found], on_log).has_shocks == is_event
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from statsmodels.api import OLS
 
 from skcee._joint import link_tests
-from skcee._joint.link_regression import Autoregression
+from skcee._joint.link_regression import Autoregression, best_order
 from skcee._joint.link_tests import examine_links
 from tests.joint.data import echoed, noise, record_of, scattered, standard, watch
 
@@ -126,3 +126,25 @@ def test_indefinite_products_are_raised_only_as_far_as_they_fell():
     lowest = np.linalg.eigvalsh(rows.T @ rows / 199 + fit.unseen)[0]
     assert lowest < 0
     assert np.linalg.eigvalsh(fit.gram)[0] == pytest.approx(-lowest)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_rows_are_weighed_by_their_local_variance_only_where_it_changes(unit):
+    y = unit * noise((3000, 2))
+    assert Autoregression(record_of(y, 1), 1, None).evening_weights() is None
+    y[1500:] *= 3
+    (weights,) = Autoregression(record_of(y, 1), 1, None).evening_weights()
+    # The halves have a fifth and nine fifths of the whole's variance.
+    assert_allclose([np.mean(1 / own) for own in (weights[:1400], weights[1600:])], [0.2, 1.8], 0.1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_order_under_weights_is_that_of_the_corrected_aic(seed):
+    y, last = echoed(50, 2, {1: 0.6, 3: 0.6, 5: 0.5}, seed), 8
+    past, n = np.hstack([y[last - lag : -lag] for lag in range(1, last + 1)]), 50 - last
+
+    def aicc(order):  # Hurvich and Tsai (1993).
+        errors = y[last:] - past[:, : 2 * order] @ np.linalg.pinv(past[:, : 2 * order]) @ y[last:]
+        return n * np.linalg.slogdet(errors.T @ errors)[1] + 8 * order * n / (n - 2 * order - 3)
+
+    assert best_order(record_of(y, last), last, np.ones((1, 50))) == min(range(last + 1), key=aicc)

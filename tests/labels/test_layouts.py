@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from skcee import CovarianceExtensionFilter
 from skcee._labels.columns import (
     _check_labels,
+    _is_rescaled,
     warn_if_samples_come_second,
     warn_if_stacked,
     warn_if_transposed,
@@ -156,3 +157,13 @@ def test_a_column_given_twice_names_the_one_that_is_missing():
 def test_the_column_that_is_not_numbers_is_named_with_its_own_cure(X, message):
     with pytest.raises(ValueError, match=message):
         read_table(X)
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1, 1e100])
+def test_a_target_is_the_series_itself_under_any_line_or_rising_curve(unit):
+    x, other = np.random.default_rng(0).standard_normal((2, 50))
+    line, constant = np.arange(50.0), np.ones(50)
+    same = [(x, 3 - 2 * x), (x, np.exp(x)), (line, 5 * line), (x[:2], other[:2]), (constant,) * 2]
+    different = [(x, other), (x, constant), (constant, x), (line, line**2), (x, np.exp(-x))]
+    assert all(_is_rescaled(unit * a, unit * b) for a, b in same)
+    assert not any(_is_rescaled(unit * a, unit * b) for a, b in different)

@@ -11,6 +11,7 @@ from skcee._labels.grids import Grids
 from skcee._labels.long import read_long
 from skcee._labels.names import Names
 from skcee._labels.rows import check_levels, parts_as_times
+from skcee._labels.thin_grids import _is_whole_if_swapped
 
 DAYS = pd.date_range("2020-01-01", periods=30)
 KEPT = np.delete(np.arange(300), [7, 30, 31, 55])
@@ -127,3 +128,14 @@ def test_one_warning_lists_the_first_five_series(count, end):
     (message,) = said
     assert message.startswith(f"Series 0 is odd. This holds for {count} series: 0, 1")
     assert message.endswith(end)
+
+
+@pytest.mark.parametrize("first", ["2021-01-01", "1969-02-20", "2023-12-05"])
+def test_days_that_were_read_month_first_where_they_could_be_are_known_by_their_gaps(first):
+    days = pd.date_range(first, periods=200)
+    misread = [day.replace(month=day.day, day=day.month) if day.day <= 12 else day for day in days]
+    times = pd.DatetimeIndex(misread).sort_values()
+    long = table(a=times, b=times.delete(100))
+    assert _is_whole_if_swapped(long, np.array([200, 199])).tolist() == [True, False]
+    with pytest.warns(UserWarning, match="fill little of their grid"):
+        Grids.of(table(a=times))

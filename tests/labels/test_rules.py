@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skcee._labels.calendar import calendar_periods, offsets_of, steps_to
 from skcee._labels.clocks import agree
 from skcee._labels.placement import Relation, place
+from skcee._labels.rows import _first_gap
 from skcee._labels.steps import Ruler
 from skcee._labels.timeline import Timeline, find_rule, read_timeline
 
@@ -197,3 +198,31 @@ def test_dates_end_with_the_year_9999_and_durations_do_not():
 def test_a_ruler_of_whole_numbers_counts_in_its_quanta():
     timeline = Timeline(pd.Index([100]), Ruler(100, 3, quantum=10))
     assert timeline.future(2).tolist() == [130, 160]
+
+
+@pytest.mark.parametrize(("months", "period"), [(1, 12), (2, 6), (3, 4)])
+def test_steps_of_months_make_up_a_year_and_are_counted_across_years(months, period):
+    index = pd.date_range("2020-05-17", periods=30, freq=pd.DateOffset(months=months))
+    timeline = read_timeline(index[:10])
+    assert calendar_periods(timeline) == (period,)
+    assert [steps_to(timeline, index[row:]) for row in (0, 9, 28)] == [-9, 0, 19]
+
+
+def test_only_floats_that_look_like_years_have_a_calendar():
+    found = [calendar_periods(read_timeline(pd.Index(first + K / 12))) for first in (1990, 0, 5000)]
+    assert found == [(12,), (), ()]
+
+
+@pytest.mark.parametrize(
+    ("index", "row"),
+    [
+        (pd.bdate_range("2024-01-01", periods=30).delete(17), 16),
+        (pd.date_range("2024-01-01", periods=30).delete([17, 25]), 16),
+        (pd.date_range("2024-01-01", periods=60, freq="h").delete(41), 40),
+        (pd.date_range("2024-01-01", periods=30, freq="MS").delete(9), 8),
+        (pd.Index([0, 10, 20, 32, 42]), 2),
+        (pd.Index([0, 10, 30]), 1),
+    ],
+)
+def test_the_first_gap_is_no_weekend_and_no_long_month(index, row):
+    assert _first_gap(index) == row

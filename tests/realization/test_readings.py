@@ -212,3 +212,12 @@ def test_a_line_narrower_than_rounding_keeps_its_variance_in_any_units():
 def test_a_small_zero_needs_its_conjugate_too():
     with pytest.raises(ValueError, match="has no conjugate"):
         solve_cee([1, 0.5], zeros=[1e-6j])
+
+
+def test_a_narrow_peak_holds_what_stands_over_the_floor_and_lies_at_the_dense_maximum():
+    model = ShapingFilter(np.poly(pair(0.99, 1)).real, np.poly(pair(0.999, 1)).real, 5)
+    grid = 1 / (2 * np.pi) + np.linspace(-1e-5, 1e-5, 20_001)
+    (peak,) = model.spectral_peaks().itertuples()
+    assert abs(peak.frequency - grid[model.spectral_density(grid)[1].argmax()]) < 1e-8
+    # Far from the line, each zero and pole leave the ratio of their radii. Its tails are left out.
+    assert 0.95 < peak.power / (true_covariances(model)[0] - 5 * (0.99 / 0.999) ** 2) < 1

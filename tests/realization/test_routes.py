@@ -10,8 +10,8 @@ from skcee._realization import extension, interpolation
 from skcee._realization.levinson import autoregression_covariances
 from skcee._realization.matrix import newton as matrix_newton
 from skcee._realization.moments import modulus_on_circle
-from skcee._realization.newton import _chord_steps
-from skcee._realization.polynomials import symmetrizer
+from skcee._realization.newton import _chord_steps, find_root
+from skcee._realization.polynomials import padded, symmetrizer
 from tests.oracles import positive_real_values, true_covariances
 from tests.processes import KNOWN, pair, random_roots, system
 from tests.vector_processes import KNOWN_VECTORS
@@ -95,3 +95,16 @@ def test_a_modulus_that_cancellation_would_lose_keeps_its_digits():
     angles = np.linspace(0, 1, 101)
     expected = np.abs(np.exp(1j * angles) - 15 / 16) ** 12  # Its coefficients are exact.
     assert_allclose(modulus_on_circle(np.poly([15 / 16] * 12), angles), expected, rtol=1e-6)
+
+
+def test_a_stack_follows_its_hard_problems_along_the_path_beside_an_easy_one(monkeypatch):
+    monkeypatch.setattr("skcee._realization.newton._STEPS_PER_STAGE", 3)
+    truths = system([0.5], [0]), KNOWN["sharp44"]
+    lags = np.array([true_covariances(truth, 4) for truth in truths])
+    sigma = np.array([padded(truth.numerator, 5) for truth in truths])
+    M = extension.interpolation_matrix(lags / lags[:, :1], np.full(2, 4))
+    start = extension.maximum_entropy_root(M, sigma)
+    assert find_root(M, sigma, start, max_stages=1).converged.tolist() == [True, False]
+    x, converged, _ = find_root(M, sigma, start)
+    assert converged.all()
+    assert_allclose(x / x[:, :1], [padded(truth.denominator, 5) for truth in truths], atol=1e-8)

@@ -18,7 +18,7 @@ from skcee._stacks import groups_of, take
 
 _STILL_OPEN = 0.025  # With less, a 95% interval leaves it out.
 _FADE = 8  # The power of an event's age at which that chance falls, once it has lasted.
-_MOST_GAPS = 2  # Cycles with no value, across which a peak may still be returning.
+MOST_GAPS = 2  # Cycles with no value, across which a peak may still be returning.
 
 
 class Alternative(NamedTuple):
@@ -95,19 +95,19 @@ def returning_peaks(
 ) -> list[Alternative]:
     """Return what would follow if like wild values in the last two cycles were a new season.
 
-    A cycle in which that place is a gap does not count.
+    A cycle does not count if that place is a gap, or lies before the rows that are kept.
     """
     offset, cycles = np.zeros(rows.X.shape), cycles_of(periods, ())
     effects = dict(zip(zip(outliers.series.tolist(), outliers.time.tolist()), outliers.effect))
     ages = (now[outliers.series] - outliers.time)[:, None]  # The origin may lie before some.
     own = cycles[outliers.series]
-    is_late = (ages > 0) & (ages <= (1 + _MOST_GAPS) * own) & (own % 1 == 0)
+    is_late = (ages > 0) & (ages <= (1 + MOST_GAPS) * own) & (own % 1 == 0)
     for k, place in zip(*is_late.nonzero()):
         i, time, effect = outliers.series[k], int(outliers.time[k]), outliers.effect[k]
         cycle, end = int(own[k, place]), int(now[i])
         last = end - 1 - (end - 1 - time) % cycle
-        times = range(last, last - (2 + _MOST_GAPS) * cycle, -cycle)
-        seen = [t for t in times if not recent.is_gap(i, end - t)]
+        times = range(last, last - (2 + MOST_GAPS) * cycle, -cycle)
+        seen = [t for t in times if (i, t) in effects or recent.has_value(i, end - t)]
         if seen[:1] == [time] and seen[1:] and is_like(effects.get((i, seen[1]), 0), effect):
             offset[i, (time - rows.start[i]) % cycle :: cycle] = effect
     return [Alternative(DOUBT * (offset != 0), np.ones((1, 1)), offset)] if offset.any() else []

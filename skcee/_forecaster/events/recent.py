@@ -55,9 +55,9 @@ class Recent(NamedTuple):
             n_rows=n_rows,
         )
 
-    def is_gap(self, series: int, age: int) -> bool:
-        """Tell whether the row so many before the origin is kept, and has no value."""
-        return bool(age <= self.n_rows[series] and np.isnan(self.values[series, age - 1]))
+    def has_value(self, series: int, age: int) -> bool:
+        """Tell whether the row so many before the origin is kept, and is no gap."""
+        return bool(age <= self.n_rows[series] and not np.isnan(self.values[series, age - 1]))
 
     def in_time(self, now: Array) -> tuple[Block, Array]:
         """Return the values and what is explained of them, running forward up to ``now``."""

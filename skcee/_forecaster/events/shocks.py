@@ -27,6 +27,7 @@ EVIDENCE = 22.0  # In −2 log L. It keeps events to under 2% of Gaussian series
 _LATE = 2.0  # What a box at the end is let off: there are few such places to try.
 _SAME_ROUND = 0.5  # Of a series' best evidence. A lesser box may be only that one's echo.
 _MOST_ROUNDS = 24
+_ROUNDING = 1e-12  # Of the largest value. In an exact pattern, even that would stand out.
 _CORE, _MARGIN = 128, 32  # A window takes the boxes that start in its core.
 _FEWEST_VALUES, _FEWEST_FOR_A_LEVEL = 12, 3
 _AROUND = 7  # Rows that show the level at a spike.
@@ -91,7 +92,7 @@ def _start(shock: Shock) -> int:
 def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
     """Take the shocks out of ``left`` in place, and yield each with its series."""
     latest, longest = last_observed(left), longest_passing(count(left))
-    lengths = latest[:, -1] + 1
+    lengths, least = latest[:, -1] + 1, _ROUNDING * np.fmax.reduce(np.abs(left), axis=1)
     owners, firsts, cores = _windows(lengths)
     active, width = np.arange(len(owners)), min(_CORE + 2 * _MARGIN, left.shape[1])
     for _ in range(_MOST_ROUNDS):
@@ -109,7 +110,7 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         evidence = boxes.evidence + _LATE * (lengths[owner] - stops <= longest[owner])
         # After a gap, it may have begun at any of its rows.
         evidence += 2 * np.log(np.maximum(starts - latest[owner, starts - 1], 1))
-        if not (is_shown := evidence > EVIDENCE).any():
+        if not (is_shown := (evidence > EVIDENCE) & (np.abs(boxes.size) > least[owner])).any():
             return
         # A box in a margin is the neighbour's, unless it is so brief that both see all of it.
         is_in_core = (starts >= cores[active, 0]) & (starts < cores[active, 1])

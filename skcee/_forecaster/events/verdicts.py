@@ -15,7 +15,7 @@ _NEARBY = 12  # Values that show the level beside an event.
 # A last value this share of the level away is as likely to pass as to last, if no others tell.
 _SMALL_JUMP = 0.1
 _ALIKE = 0.7  # Of a shock's size, for an earlier one to say how it will go on.
-_FEWEST_FOR_A_DIGIT = 10  # Distinct values. Fewer may be levels, and no readings of a scale.
+_FEWEST_FOR_A_DIGIT = 6  # Times that the least step is taken. A rarer one may be a price's.
 
 
 def _with_zeros(X: Array, first_times: Array) -> Iterator[tuple[int, Array, Array]]:
@@ -79,19 +79,22 @@ def events_of(
 
 
 def _beyond_rounding(shocks: list[Shock], x: Array, on_log: bool) -> list[Shock]:
-    """Drop the brief shocks of under two steps in the last digit.
+    """Drop the shocks of under half a step in the last digit, or of under two if they are brief.
 
-    Where a season repeats all but exactly, so does its rounding, and then no noise allows for it.
+    In a steady series, or a season that repeats all but exactly, no noise allows for the rounding.
     """
-    if len(values := np.unique(x[~np.isnan(x)])) < _FEWEST_FOR_A_DIGIT:
+    values = x[~np.isnan(x)]
+    steps = np.abs(np.diff(values))
+    digit = steps.min(where=steps > 0, initial=np.inf)
+    n_taken = np.count_nonzero(steps[steps < 1.5 * digit])
+    if n_taken < _FEWEST_FOR_A_DIGIT or digit > _SMALL_JUMP * np.abs(values).max():
         return shocks
-    least, longest = 2 * np.diff(values).min(), longest_passing(count(x))
 
     def is_rounding(shock: Shock) -> bool:
         rows = x[shock.start : shock.stop]
         # On the logarithm, the size is a share of the level. A zero's is not known.
         size = (np.fmax.reduce(rows) or np.inf) * np.expm1(-shock.size) if on_log else shock.size
-        return bool(abs(size) < least and count(rows) <= longest)
+        return bool(abs(size) < digit * (2 if count(rows) <= longest_passing(count(x)) else 0.5))
 
     return [shock for shock in shocks if not is_rounding(shock)]
 

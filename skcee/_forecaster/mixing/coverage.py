@@ -7,10 +7,10 @@ from scipy.special import bdtrc, ndtri
 
 from skcee._common import Array
 from skcee._forecaster.arrays.robust import deviation
-from skcee._forecaster.arrays.statistics import along, count
+from skcee._forecaster.arrays.statistics import count
+from skcee._forecaster.events.doubts import MOST_GAPS
 from skcee._forecaster.request import LONGEST_DIFFERENCED
 from skcee._signals.covariances import observed_spans
-from skcee._stacks import groups_of
 
 Z95 = float(ndtri(0.975))
 _FAR_TOO_FEW, _CHANCE = 0.8, 1e-5
@@ -45,21 +45,25 @@ def coverage_of(white: Array) -> Coverage:
 
 
 def changed_seasons(white: Array, cycles: Array) -> Array:
-    """Return a long cycle in which each series keeps missing at one place and one way, or 0.
+    """Find a place in a long cycle at which each series keeps missing in one way.
 
     A long season is a fixed sum of waves, so it takes in a new peak only as an average over the
-    record. ``cycles`` is padded with 0.
+    record. ``cycles`` is padded with 0. Returns, for each series, the cycle or 0, and how many rows
+    before its last error that place last came.
     """
-    found = np.zeros(len(white), int)
-    is_long = (cycles > LONGEST_DIFFERENCED) & (cycles % 1 == 0)
+    found = np.zeros((len(white), 2))
+    is_long = (cycles > LONGEST_DIFFERENCED) & ((_CYCLES - 1) * cycles < white.shape[1])
     if not is_long.any():
         return found
-    ends = np.add(*observed_spans(white))[:, None]
-    for column in (cycles * is_long * (_CYCLES * cycles < ends)).astype(int).T:
-        for cycle, rows in groups_of(column):
-            if cycle:
-                last = along(white[rows], ends[rows] - 1 - np.arange(_CYCLES * cycle))
-                sides = np.sign(last) * (np.abs(last) > _FAR_OUT)
-                agreed = np.abs(sides.reshape(len(rows), _CYCLES, cycle).sum(axis=1))
-                found[rows[(agreed == _CYCLES).any(axis=1)]] = cycle
+    last = np.add(*observed_spans(white)) - 1
+    for column in (cycles * is_long).T:
+        for cycle in np.unique(column[column > 0]).tolist():
+            rows = np.flatnonzero(column == cycle)
+            ages = np.rint(cycle * np.arange(_CYCLES + MOST_GAPS))[:, None] + np.arange(int(cycle))
+            places = last[rows, None, None] - ages.astype(int)
+            errors = np.where(places < 0, np.nan, white[rows[:, None, None], places.clip(0)])
+            is_counted = (errors == errors).cumsum(axis=1) <= _CYCLES
+            high, low = (((side * errors > _FAR_OUT) & is_counted).sum(axis=1) for side in (1, -1))
+            for k, age in np.argwhere(np.maximum(high, low) == _CYCLES).tolist():
+                found[rows[k]] = cycle, age
     return found

@@ -85,13 +85,13 @@ def warn_of_series(model: Ensemble, data: Collection, needed: Array, misfits: Mi
             "training rows, so they have been widened. Its noise may have grown, or it may follow "
             "something that the model lacks: plot it, and add a regressor or fit the later rows.",
         )
-    if (rows := changed.nonzero()[0]).size:
-        cycle = changed[rows[0]]
+    if (rows := changed[:, 0].nonzero()[0]).size:
+        cycle, age = changed[rows[0]]
         names.warn(
             rows,
-            f": one place in its season of {cycle} was far off in each of the last three cycles, "
-            "and its forecasts and intervals may miss it too. If the season has changed, fit the "
-            f"rows since then, or set period={cycle} and seasonal_differences=1.",
+            f": one place in its season of {cycle:g}, {age:g} rows before its last value, was far "
+            "off in three cycles running, and its forecasts and intervals may miss it too. If the "
+            "season has changed, fit the rows since then. For a special place, add a regressor.",
         )
     if model.events.has_shocks:
         names.warn(

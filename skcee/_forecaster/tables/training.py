@@ -56,7 +56,7 @@ def fit_collection(
     if request.log:
         _check_positive(data)
     needed = data.each(lambda block: request.samples_needed(0) + block.n_varying)
-    misfits, models, order = Misfits(np.ones(len(needed)), 0 * needed), [], []
+    misfits, models, order = Misfits(np.ones(len(needed)), np.zeros((len(needed), 2))), [], []
     for series, block in data.parts:
         dated_request = request.on(data.catalog.timeline_of(series))
         is_short = count(block.usable) < needed[series]
