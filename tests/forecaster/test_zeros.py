@@ -117,3 +117,12 @@ def test_a_schedule_that_begins_late_needs_a_record_of_three_cycles(n, n_found):
     x = np.ones(n)
     x[[-3, -2, -51, -50]] = 0
     assert len(list(zeros.schedules(x, 1000 + np.arange(n), [48]))) == n_found
+
+
+@pytest.mark.parametrize(("length", "is_long"), [(11, False), (12, True)])
+def test_a_run_is_long_once_the_shorter_ones_give_it_no_chance(length, is_long):
+    # A run began 5 times in 30 and went on 4 times in 9. With the priors, the chances are 5.5 / 31
+    # and 0.424, so that of a run falls under e^(−11) at 11.8 rows.
+    runs = [np.r_[np.ones(k), 0] for k in (1, 1, 2, 2, 3, length)]
+    starts, stops = zeros.long_runs(np.concatenate([np.zeros(24), *runs]) > 0)
+    assert (stops - starts).tolist() == [length] * is_long

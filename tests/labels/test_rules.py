@@ -226,3 +226,11 @@ def test_only_floats_that_look_like_years_have_a_calendar():
 )
 def test_the_first_gap_is_no_weekend_and_no_long_month(index, row):
     assert _first_gap(index) == row
+
+
+def test_whole_numbers_end_before_they_would_wrap_round():
+    step = 2**59
+    timeline = read_timeline(pd.Index([0, step, 2 * step]))
+    assert timeline.future(4).tolist() == [k * step for k in range(3, 7)]
+    with pytest.raises(ValueError, match="past the last label"):
+        timeline.future(14)
