@@ -105,7 +105,7 @@ def against_release_2():
         "Forecaster, one M3 series at a time": (FORECASTER, {"period": 12}, monthly[::20]),
     }
     for (name, case), ratios in zip(
-        cases.items(), time_ratios("0.2", cases.values(), 12), strict=True
+        cases.items(), time_ratios("0.2", cases.values(), 4, n_pairs=6), strict=True
     ):
         yield ratio_target(f"{name}: time ÷ 0.2's", ratios, 1.2 if case[0] == FORECASTER else 1.0)
     truths = [truth for truth in KNOWN.values() for _ in range(20)]

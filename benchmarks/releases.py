@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -55,19 +56,20 @@ def in_release(release, job, *arguments):
         return run(job, *arguments)
 
 
-def time_ratios(release, cases, rounds):
-    """Yield, for each (class name, parameters, records), our time over a release's in each round.
+def time_ratios(release, cases, rounds, n_pairs=1):
+    """Return, for each (class name, parameters, records), our times over a release's.
 
-    The two take turns at every few records, since a shared machine's speed drifts within seconds.
+    There is a ratio for each round or, with several pairs of processes, for each pair: a process
+    can stay a tenth quicker than its twin. The two take turns at every few records, since a shared
+    machine's speed drifts within seconds.
     """
-    with started(None) as ours, started(release) as theirs:
-        for name, parameters, records in cases:
-            turns = [records[i : i + 5] for i in range(0, len(records), 5)]
-            times = [
-                [
-                    [run(jobs.fit_time, name, parameters, own) for run in (ours, theirs)]
-                    for own in turns
-                ]
-                for _ in range(1 + rounds)
-            ]
-            yield np.divide(*np.sum(times[1:], axis=1).T)  # The first round warms both up.
+    times = np.zeros((len(cases), n_pairs, 1 + rounds, 2))
+    for pair in range(n_pairs):
+        with started(None) as ours, started(release) as theirs:
+            for own, (name, parameters, records) in zip(times[:, pair], cases, strict=True):
+                for turn, first in product(range(1 + rounds), range(0, len(records), 5)):
+                    job = jobs.fit_time, name, parameters, records[first : first + 5]
+                    own[turn] += ours(*job), theirs(*job)
+    times = times[:, :, 1:]  # The first round warms both up.
+    times = times.sum(axis=2) if n_pairs > 1 else times[:, 0]
+    return times[..., 0] / times[..., 1]

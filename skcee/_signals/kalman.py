@@ -62,6 +62,11 @@ class Prediction(NamedTuple):
     variance: Array
     state: State
 
+    def put(self, rows: Array, other: "Prediction") -> None:
+        """Replace those of some records."""
+        self.mean[..., rows, :], self.variance[rows] = other.mean, other.variance
+        self.state.put(rows, other.state)
+
 
 def run_settled(
     sigma: Array, a: Array, x: Array, lengths: Array, state: State, colour: bool

@@ -97,32 +97,41 @@ class Filters:
 
         A diffuse start leaves few more.
         """
+        if self._is_delicate.all():
+            return self.run(x, state, lengths=lengths)
+        if self._is_delicate.any():
+            every = np.arange(len(lengths))
+            found = Prediction(np.empty(x.shape), np.empty(x.shape[1:]), state.take(every))
+            for _, rows in groups_of(self._is_delicate):
+                own = self._some(rows).run_roughly(x[:, rows], state.take(rows), lengths[rows])
+                found.put(rows, own)
+            return found
+        return self._run_band(x, state, lengths)
+
+    def _some(self, rows: Array) -> "Filters":
+        some = Filters(self.sigma[rows], self.a[rows])
+        some._is_delicate = self._is_delicate[rows]
+        return some
+
+    def _run_band(self, x: Array, state: State, lengths: Array) -> Prediction:
         width, is_nan = x.shape[-1], np.isnan(x[0])
         gaps = is_nan & (np.arange(width) < lengths[:, None])
         has_gaps, found = gaps.any(), None
         if width <= (_MOST_BAND_ENTRIES // self.order if has_gaps else 2 * _FIRST_BLOCK):
-            sigma = self.sigma.copy()
-            sigma[self._is_delicate, 1:] = 0  # So that they cannot make the others' band fail.
             filled, marks = np.where(is_nan, 0.0, x), gaps if has_gaps else None
-            found = kalman.run_observed(sigma, self.a, filled, lengths, state, False, marks)
+            found = kalman.run_observed(self.sigma, self.a, filled, lengths, state, False, marks)
         if found is None:
             return self.run(x, state, lengths=lengths)
-        _forget_rounding(found.state.covariance, sigma, EPS)
+        _forget_rounding(found.state.covariance, self.sigma, EPS)
 
         # Some records must go exactly, up to their last gap that the band cannot hold.
-        stops = lengths * self._is_delicate
-        if has_gaps:
-            is_vague = gaps & (found.variance > _MOST_IN_A_GAP)
-            stops = np.maximum(stops, (is_vague * np.arange(1, width + 1)).max(axis=1))
-        if stops.any():
-            head = 2 * self.order
+        if has_gaps and (is_vague := gaps & (found.variance > _MOST_IN_A_GAP)).any():
+            stops, head = (is_vague * np.arange(1, width + 1)).max(axis=1), 2 * self.order
             is_early = (stops <= head) & (lengths > head)  # As for a gap in the start-up.
             for stop, rows in groups_of(np.where(is_early, head, width) * (stops > 0)):
                 if stop:
-                    some = Filters(self.sigma[rows], self.a[rows])
-                    again = some._exactly_up_to(stop, x[:, rows], state.take(rows), lengths[rows])
-                    found.mean[:, rows], found.variance[rows] = again.mean, again.variance
-                    found.state.put(rows, again.state)
+                    given = x[:, rows], state.take(rows), lengths[rows]
+                    found.put(rows, self._some(rows)._exactly_up_to(stop, *given))
         return found
 
     def _exactly_up_to(self, stop: int, x: Array, state: State, lengths: Array) -> Prediction:
@@ -207,8 +216,7 @@ class Filters:
             found = Prediction(np.empty(x.shape), np.empty(x.shape[-2:]), state.take(every))
             for part in (every[first], every[~first]):
                 own = rows[part], x[..., part, :], lengths[part], state.take(part), colour
-                found.mean[..., part, :], found.variance[part], after = self._uncertain(*own)
-                found.state.put(part, after)
+                found.put(part, self._uncertain(*own))
             return found
         unit = np.where(is_stepped, EPS**1.5, EPS)
         _forget_rounding(found.state.covariance, self.sigma[rows], unit)

@@ -56,7 +56,7 @@ def longest_passing(n_observed: Array) -> Array:
     return np.maximum(np.sqrt(n_observed), 10)
 
 
-def is_like(other: Array, size: Array) -> Array:
+def is_like(other: Array | float, size: Array | float) -> Array:
     """Tell whether another shock goes the same way as one of this size, and over half as far."""
     return 2 * other * np.sign(size) > np.abs(size)
 
@@ -136,12 +136,13 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
 def _hidden_by_pairs(
     found: list[tuple[int, Shock]], left: Array, lag: int
 ) -> list[tuple[int, Shock]]:
-    """Search again where two shocks lay a season apart: a third looked usual beside them.
+    """Search again where like shocks lay a season apart: a third looked usual beside them.
 
     A short season's lies in the same window, which the next round has searched already.
     """
-    places = {(i, shock.start) for i, shock in found}
-    if not (series := sorted({i for i, start in places if (i, start + lag) in places})):
+    sizes = {(i, shock.start): shock.size for i, shock in found}
+    paired = {i for (i, t), size in sizes.items() if is_like(sizes.get((i, t + lag), 0), size)}
+    if not (series := sorted(paired)):
         return []
     rest = left[series]
     more = [(series[k], shock) for k, shock in _search(rest, lag)]
