@@ -143,7 +143,7 @@ def test_the_order_under_weights_is_that_of_the_corrected_aic(seed):
     y, last = echoed(50, 2, {1: 0.6, 3: 0.6, 5: 0.5}, seed), 8
     past, n = np.hstack([y[last - lag : -lag] for lag in range(1, last + 1)]), 50 - last
 
-    def aicc(order):  # Hurvich and Tsai (1993).
+    def aicc(order):
         errors = y[last:] - past[:, : 2 * order] @ np.linalg.pinv(past[:, : 2 * order]) @ y[last:]
         return n * np.linalg.slogdet(errors.T @ errors)[1] + 8 * order * n / (n - 2 * order - 3)
 
