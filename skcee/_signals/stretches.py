@@ -66,13 +66,11 @@ class Filters:
         if is_whole.all():
             return self._observe(rows, np.where(gaps, 0, x), lengths, state, colour)
 
-        mean, variance = np.zeros(x.shape), np.ones(gaps.shape)
-        state = state.take(rows)
-        if (whole := rows[is_whole]).size:
-            filled = np.where(gaps[whole], 0, x[..., whole, :])
-            found = self._observe(whole, filled, lengths[whole], state.take(whole), colour)
-            mean[..., whole, :], variance[whole] = found.mean, found.variance
-            state.put(whole, found.state)
+        result = Prediction(np.zeros(x.shape), np.ones(gaps.shape), state.take(rows))
+        mean, variance, state = result
+        if (own := rows[is_whole]).size:
+            filled = np.where(gaps[own], 0, x[..., own, :])
+            result.put(own, self._observe(own, filled, lengths[own], state.take(own), colour))
         plans = {row: self._plan(gaps[row, : lengths[row]]) for row in rows[~is_whole].tolist()}
         forms: dict[int, Callable[..., Prediction]] = {
             _OBSERVED: self._observe,
@@ -90,7 +88,7 @@ class Filters:
                 for i, (row, start, stop) in enumerate(zip(rows, starts, stops)):
                     mean[..., row, start:stop] = found.mean[..., i, : stop - start]
                     variance[row, start:stop] = found.variance[i, : stop - start]
-        return Prediction(mean, variance, state)
+        return result
 
     def run_roughly(self, x: Array, state: State, lengths: Array) -> Prediction:
         """Do the same for (K, B, T) in one band, gaps and all, where that keeps six digits.

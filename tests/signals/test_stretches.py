@@ -67,3 +67,17 @@ def test_a_covariance_is_dropped_only_if_all_of_it_is_rounding_beside_the_zeros(
     covariance = np.array([np.diag([size, 0]) for size in (1e-13, 1e-11)])
     stretches._forget_rounding(covariance, np.array([[1, 10]] * 2), 1e-16)
     assert covariance[:, 0, 0].tolist() == [0, 1e-11]
+
+
+def test_a_rough_pass_gives_each_record_the_route_that_keeps_its_digits():
+    # With unit roots, a long gap is as vague as the start.
+    zeros = [np.poly([0.9995] * 3)] + [np.poly([0.5] * 3)] * 5
+    filters = Filters(np.array(zeros), np.tile(np.poly([1, 1, 0.5]), (6, 1)))
+    state = State(np.zeros((1, 6, 3)), np.tile(1e4 * np.eye(3), (6, 1, 1)))
+    x, lengths = noise((1, 6, 90), 0), np.array([90, 90, 90, 90, 5, 6])
+    x[0, 2, 30:70] = x[0, 3, 1] = x[0, 3, 30:70] = x[0, 4:, 1] = np.nan
+    x[0, np.arange(90) >= lengths[:, None]] = np.nan
+    found, exact = (run(x, state, lengths=lengths) for run in (filters.run_roughly, filters.run))
+    assert_dense(found, filters, state, x, {i: lengths[i] for i in range(1, 6)}, 1e-5)
+    assert_allclose(found.mean[0, 0], exact.mean[0, 0], 1e-9, 1e-9)
+    assert_allclose(found.state.mean, exact.state.mean, 1e-5, 1e-5)
