@@ -143,7 +143,7 @@ def test_the_strongest_line_is_the_highest_over_its_own_noise():
 )
 def test_a_line_gives_a_whole_period_or_a_year_where_it_fits(periods, expected):
     x = noise(600, 0) + sum(wave(period, 600) for period in periods)
-    assert _period_of(Lines(x), 1 / periods[0]) == pytest.approx(expected)
+    assert _period_of(x, 1 / periods[0]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -204,3 +204,13 @@ def test_a_season_is_tested_again_under_the_autoregression_of_what_it_leaves(uni
         past = np.transpose([left[order - k : -k] for k in range(1, order + 1)])
         a = np.r_[1, -np.linalg.lstsq(past, left[order:], rcond=None)[0]]
         assert_allclose(white[order : len(x)], np.convolve(x - x.mean(), a, "valid"), atol=1e-6)
+
+
+@pytest.mark.parametrize(("weeks", "swing"), [(4, 10), (12, 10), (12, 1)])
+@pytest.mark.parametrize("hours", [3, 6])
+def test_a_weekly_peak_in_undated_hours_is_not_taken_for_a_third_of_a_week(weeks, swing, hours):
+    times = np.arange(168 * weeks)
+    peaks = (times - np.c_[[20, 77, 138]]) % 168 < hours
+    X = swing * np.sin(times * np.pi / 12) + 60 * peaks + 2 * noise(peaks.shape, 0)
+    # A day that is weaker than the noise need not be found.
+    assert set(find_periods(X, ())) <= ({(24, 168)} if swing > 2 else {(24, 168), (168,)})

@@ -82,9 +82,13 @@ class Lines:
         gains[is_own] = self._gains(frequencies[is_own])
         return gains.cumsum(axis=1).max(axis=1, initial=0)
 
-    def _gains(self, frequencies: Array) -> Array:
+    def heights(self, frequencies: Array) -> Array:
+        """Return the power at each frequency, in units of the noise."""
         power = np.abs(self._fine[(frequencies * (self._size - 1e-6) + 0.5).astype(int)]) ** 2
-        return np.minimum(power / self.noise(frequencies), _MOST_EVIDENCE) - _CHARGE
+        return power / self.noise(frequencies)
+
+    def _gains(self, frequencies: Array) -> Array:
+        return np.minimum(self.heights(frequencies), _MOST_EVIDENCE) - _CHARGE
 
     def _is_harmonic(self, frequencies: Array, period: float) -> Array:
         """Tell which frequencies this record cannot tell from a harmonic of a season."""

@@ -36,6 +36,8 @@ _FLATTEST_TOP = 0.05  # A line's log amplitude has the curvature 0.32, in half b
 _YEARS = (52.1775, 365.2425)  # In weeks and in days.
 # In cycles over the record: what a season that evolves can follow, and where it puts side lines.
 _MOST_SLIP, _SIDE_BAND = 0.3, 2.0
+# The same for a line to count as a plain period's; and five standard errors of it, at height 1.
+_PLAIN_SLIP, _LINE_ERROR = 0.1, 3.0
 _RESONANCE = 8  # The order of an autoregression that has one, with its overtones.
 _MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
 _IS_USUAL = np.isin(np.arange(LONGEST_DIFFERENCED + 1), USUAL_PERIODS)
@@ -161,23 +163,45 @@ def _with_lines(x: Array, lag: int) -> Periods:
     lines = Lines(centred_changes(x))
     line = _strongest_line(lines)
     if line is not None and (not lag or not _keeps_step(line, lag, len(x))):
-        period = _period_of(lines, line)
+        # The lines of a season that lies well apart are no evidence for this one's harmonics.
+        other = lag if lag and _slip(line, lag, len(x)) > _SIDE_BAND else 0
+        period = _period_of(centred_changes(x, other), line)
+        if whole := _season_of_both(lines, line, lag, period):
+            return whole
         shorter, longer = sorted((period, lag))
         is_apart = lag and _slip(1 / shorter, longer, longer) > 0.125
         return (shorter, longer) if is_apart else (period,)
     if not lag:
         return ()
     lines = Lines(centred_changes(x, lag))
-    if multiples := [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 3 * k * lag <= len(x)]:
+    if multiples := _multiples(lag, len(x)):
         gains = lines.gains_of_multiples(lag, multiples)
         if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
             gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
         if gains.max() > _MULTIPLE_GAIN:
-            return lag, multiples[gains.argmax()]
+            return _with_multiple(lag, multiples[gains.argmax()])
     line = _strongest_line(lines)
     if line is None or _slip(line, lag, len(x)) < _SIDE_BAND:
         return (lag,)
-    return tuple(sorted({lag, _period_of(lines, line)}))
+    return tuple(sorted({lag, _period_of(lines.changes, line)}))
+
+
+def _multiples(lag: int, length: int) -> list[int]:
+    return [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 0 < 3 * k * lag <= length]
+
+
+def _with_multiple(lag: int, multiple: int) -> Periods:
+    """A week's shorter season is its day, though a third of it may have shown better."""
+    return multiple // 7 if multiple / 7 in ROWS_A_DAY else lag, multiple
+
+
+def _season_of_both(lines: Lines, line: float, lag: int, period: float) -> Periods:
+    """Return the longer season, if any, of which a whole one and a line's own are only parts."""
+    for multiple in _multiples(lag, lines.length):
+        is_shared = _slip(line, multiple, lines.length) < _MOST_SLIP
+        if is_shared and lines.support(multiple, (lag, period)).gain > _MULTIPLE_GAIN:
+            return _with_multiple(lag, multiple)
+    return ()
 
 
 def _slip(frequency: float, period: float, length: float) -> float:
@@ -222,12 +246,17 @@ def _summit(changes: Array, start: int) -> float:
     return place
 
 
-def _period_of(lines: Lines, line: float) -> float:
+def _period_of(changes: Array, line: float) -> float:
     """Return the season of which a line is a harmonic: a year or a whole number, if it fits."""
+    # Without a taper, what leaks from a strong line would pass for harmonics of its multiples.
+    lines = Lines(changes * np.hanning(len(changes)))
     periods = [k / line for k in range(1, 5) if k == 1 or 3 * k / line <= lines.length]
+    (height,) = lines.heights(np.array([line]))
+    for_a_whole = min(_PLAIN_SLIP, _LINE_ERROR / np.sqrt(height))
     for i, period in enumerate(periods):
-        plain = [year for year in _YEARS if abs(year / period - 1) < 0.01] + [round(period)]
-        fitting = [p for p in plain if _slip(line, p, lines.length) < _MOST_SLIP / 3]
-        periods[i] = fitting[0] if fitting else period
+        slips = {year: _PLAIN_SLIP for year in _YEARS if abs(year / period - 1) < 0.01}
+        slips[round(period)] = for_a_whole
+        fitting = [p for p, most in slips.items() if _slip(line, p, lines.length) < most]
+        periods[i] = fitting[0] if fitting else float(period)
     gains = [lines.support(period).gain for period in periods]
     return periods[int(np.argmax(np.array(gains) - _HARMONIC_GAIN * np.arange(len(gains))))]
