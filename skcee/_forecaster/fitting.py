@@ -16,7 +16,9 @@ from skcee._forecaster.arrays.statistics import (
 from skcee._forecaster.ensemble import Ensemble, Facts, Origin
 from skcee._forecaster.events.effects import NEVER, Events, Outliers
 from skcee._forecaster.events.recent import SETTLING_ROWS, Recent
+from skcee._forecaster.events.rounding import last_digits
 from skcee._forecaster.events.search import BothScales, cycles_of, find_events, follows_wall_clock
+from skcee._forecaster.events.shocks import EVIDENCE
 from skcee._forecaster.members.kinds import list_members
 from skcee._forecaster.members.least_squares import Estimate, estimate
 from skcee._forecaster.members.model import Recipes
@@ -66,7 +68,8 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
     shown = find_periods(raw.tested[0], request.calendar)
     periods = shown if request.periods is None else [request.periods] * len(shown)
     known = [tuple(sorted({*seen, *given})) for seen, given in zip(shown, periods)]
-    events, on_log = find_events(grid, raw, known, request)
+    digits = last_digits(raw.x)
+    events, on_log = find_events(grid, raw, digits, known, request)
     scales, periods = _without_events(grid, raw, events, periods, request)
 
     first_times = grid.start + scales.starts
@@ -111,10 +114,10 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
         counts=counts,
         regressor_means=regressor_means,
         events=events,
-        recent=_no_rows_yet(members.recipes, events, origin, on_log),
+        recent=_no_rows_yet(members.recipes, events, origin, on_log)._replace(digit=digits),
         settings=request.settings,
     )
-    errors = _with_outliers(white, events.outliers, first_times)
+    errors = _with_outliers(white, events.outliers, first_times, model.facts.rmse)
     changed = changed_seasons(errors, cycles_of(known, ()))
     misfits = Misfits(
         coverage=np.where(is_checked, coverage.lowest, 1),
@@ -123,11 +126,12 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
     return model.keeping(grid, model.recent), misfits
 
 
-def _with_outliers(white: Array, outliers: Outliers, first_times: Array) -> Array:
-    """Give each outlier, which the members took for a gap, an infinite error."""
+def _with_outliers(white: Array, outliers: Outliers, first_times: Array, rmse: Array) -> Array:
+    """Give each outlier, which the members took for a gap, its error: at least a shock's."""
     white, columns = white.copy(), outliers.time - first_times[outliers.series]
+    sizes = np.fmax(np.abs(outliers.effect) / (rmse[outliers.series] + 1e-300), np.sqrt(EVIDENCE))
     inside = (columns >= 0) & (columns < white.shape[1])
-    white[outliers.series[inside], columns[inside]] = np.copysign(np.inf, outliers.effect[inside])
+    white[outliers.series[inside], columns[inside]] = np.copysign(sizes, outliers.effect)[inside]
     return white
 
 

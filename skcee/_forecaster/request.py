@@ -1,17 +1,18 @@
 """What a user has asked of the forecaster."""
 
 import numbers
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from skcee._base.parameters import order_and_numerator
-from skcee._common import check_order, check_size
+from skcee._common import Array, check_order, check_size
 from skcee._labels.calendar import calendar_periods, has_days, rows_a_zoned_day
 from skcee._labels.timeline import Timeline
 from skcee._selection.specification import Specification
 
 Periods = tuple[float, ...]  # In increasing order, and empty for no season.
+_Count = TypeVar("_Count", int, Array)
 
 # A longer season has too many phases to learn one by one, so it gets harmonics.
 LONGEST_DIFFERENCED = 60
@@ -83,7 +84,7 @@ class Request(NamedTuple):
             special_days=self.finds_days and has_days(timeline),
         )
 
-    def samples_needed(self, n_regressors: int) -> int:
+    def samples_needed(self, n_regressors: _Count) -> _Count:
         """Return the fewest observed values that can be fitted."""
         lag = self.lag_of(self.periods or ()) if self.seasonal_differences else 0
         needed = self.remainder.samples_needed + (self.differences or 0) + lag + n_regressors

@@ -85,6 +85,8 @@ def _judged(
         on_log=model.recent.on_log,
         may_rescale=model.members.use_no_regressor,
         lags=model.members.recipes.longest_lags,
+        digits=model.recent.digit,
+        n_observed=model.facts.n_observed,
     )
     return model._replace(events=events)
 

@@ -35,7 +35,15 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
         fitted = _from_version_6(fitted, name)
     if fitted is not None and state["version"] < 8 and name == "CovarianceExtensionForecaster":
         fitted = fitted | {"settings": [*fitted["settings"], False]}  # It rounded small sales up.
+    if fitted is not None and state["version"] < 9 and name == "CovarianceExtensionForecaster":
+        fitted = _forecaster_from_version_8(fitted)
     return {**state, "fitted": fitted}
+
+
+def _forecaster_from_version_8(fitted: dict[str, Any]) -> dict[str, Any]:
+    """It kept no last digit, so its recent rows alone must show one."""
+    size = len(unpack(fitted["series"]["scale"], (None,), "scale"))
+    return fitted | {"series": fitted["series"] | {"digit": pack(np.zeros(size))}}
 
 
 def _from_version_6(fitted: dict[str, Any], name: str) -> dict[str, Any]:

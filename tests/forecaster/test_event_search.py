@@ -42,7 +42,8 @@ def test_a_series_is_sparse_with_over_a_fifth_of_zeros():
 
 def test_the_cycles_are_those_shown_the_calendars_and_a_days_week():
     cycles = search.cycles_of([(24, 100), (7,), ()], (12,))
-    assert_array_equal(cycles, [[24, 100, 12, 168], [7, 12, 0, 0], [12, 0, 0, 0]])
+    assert_array_equal(cycles, [[12, 24, 100, 168], [7, 12, 0, 0], [12, 0, 0, 0]])
+    assert_array_equal(search.cycles_of([(24, 168)], (24,)), [[24, 168, 0, 0]])
 
 
 @pytest.mark.parametrize(
@@ -130,20 +131,22 @@ def test_zeros_stay_values_where_too_few_others_would_be_left():
 def test_a_series_moves_to_the_logarithm_if_that_explains_its_end_with_no_more_shocks(
     monkeypatch, plain, logged, moves
 ):
-    def find_shocks(z, lags, cycles):
+    def find_shocks(z, least, lags, cycles):
         return {i: logged if row[0] else plain for i, row in enumerate(z)}
 
     monkeypatch.setattr(search, "find_shocks", find_shocks)
     tested, on_log = np.array([np.zeros((4, 100)), np.ones((4, 100))]), np.arange(4) == 2
     lags, can_log = np.array([4, 0, 4, 4]), np.arange(4) > 0
-    found, on_log = search.shocks_on_either_scale(tested, on_log, can_log, lags, lags[:, None])
+    scales = BothScales(tested[1], tested, tested, None, None, can_log)
+    found, on_log = search.shocks_on_either_scale(scales, np.zeros(4), on_log, lags, lags[:, None])
     assert_array_equal(on_log, [False, False, True, moves])
     assert found == {0: plain, 1: plain, 2: logged, 3: logged if moves else plain}
 
 
 def events_in(X, periods=(), fields=None, **parameters):
     block, request = block_of(X, 100, **fields or {}), forecast_request(Forecaster(**parameters))
-    return search.find_events(block, BothScales.of(block, Events()), [periods] * len(X), request)
+    raw, digits = BothScales.of(block, Events()), np.zeros(len(X))
+    return search.find_events(block, raw, digits, [periods] * len(X), request)
 
 
 def test_shocks_have_their_series_times_and_a_sparse_series_has_none():

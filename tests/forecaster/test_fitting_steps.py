@@ -141,10 +141,11 @@ def test_only_series_that_are_checked_and_not_sparse_have_their_intervals_widene
         assert_allclose(misfits.coverage, np.where(widened, 0.5, 1))
 
 
-def test_an_outlier_has_an_infinite_error_of_its_own_sign_if_it_lies_among_the_rows():
-    rows = [(0, 9, 0, 1, 0), (0, 11, 0, -1, 0), (1, 20, 0, 3, 0), (1, 23, 0, 1, 0)]
-    found = _with_outliers(np.zeros((2, 3)), events_of(outliers=rows).outliers, np.array([10, 20]))
-    assert found.tolist() == [[0, -np.inf, 0], [np.inf, 0, 0]]
+def test_an_outlier_among_the_rows_has_its_effect_as_an_error_and_at_least_a_shocks():
+    rows = [(0, 9, 0, 1, 0), (0, 11, 0, -1, 0), (1, 20, 0, 30, 0), (1, 23, 0, 1, 0)]
+    outliers, rmse = events_of(outliers=rows).outliers, np.array([1.0, 3])
+    found = _with_outliers(np.zeros((2, 3)), outliers, np.array([10, 20]), rmse)
+    assert_allclose(found, [[0, -np.sqrt(22), 0], [10, 0, 0]])
 
 
 def test_zeros_are_counts_only_above_a_floor_of_zero():

@@ -189,3 +189,14 @@ def test_a_long_season_has_changed_if_its_last_three_cycles_miss_alike(errors, c
     white[1:, 399 - np.array(list(errors))] = list(errors.values())
     found = changed_seasons(white, np.array([[7, cycle], [7, cycle], [7, 0]]))
     assert found.tolist() == [[0, 0], [0, 0] if age is None else [cycle, age], [0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("spread", "miss", "day", "expected"),
+    [(4, 11, 7, [0, 0]), (4, 13, 7, [70, 5]), (0.2, 2, 7, [0, 0]), (4, 11, 7.5, [70, 5])],
+)
+def test_a_noisy_phase_of_a_shorter_cycle_must_miss_by_more(spread, miss, day, expected):
+    white = np.zeros((1, 400))
+    white[0, 2::7] = np.resize([1, -1], 57) * norm.ppf(0.75, scale=spread)
+    white[0, [254, 324, 394]] = miss
+    assert changed_seasons(white, np.array([[day, 70]])).tolist() == [expected]

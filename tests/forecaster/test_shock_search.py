@@ -163,7 +163,7 @@ def test_planted_shocks_are_found_once_each_across_the_windows():
     for start, stop, size in planted:
         z[:3, start:stop] += size
     z[1] += np.resize([9, 0, -4, -5], 600)
-    found = shocks.find_shocks(z, np.array([0, 4, -1, 0]), np.zeros((4, 1)))
+    found = shocks.find_shocks(z, 0 * z, np.array([0, 4, -1, 0]), np.zeros((4, 1)))
     assert list(found) == [0, 1]
     for own in found.values():
         assert [s[:2] for s in own] == [p[:2] for p in planted]
@@ -174,7 +174,7 @@ def test_a_box_is_let_off_at_the_end_and_after_a_gap():
     z = noise((3, 100), 1)
     z[0, 50] = z[1, 95] = z[2, 50] = 15
     z[2, 45:50] = nan
-    found = shocks.find_shocks(z, np.zeros(3, int), np.zeros((3, 1)))
+    found = shocks.find_shocks(z, 0 * z, np.zeros(3, int), np.zeros((3, 1)))
     gains = [found[i][0].evidence for i in range(3)] - shocks.best_boxes(z).evidence
     assert_allclose(gains, [0, 2, 2 * np.log(6)], atol=1e-9)
 
@@ -188,7 +188,7 @@ def test_a_box_near_the_edge_of_two_windows_is_found_whole():
     z = noise((len(spans), 320), 0)
     for row, (start, stop) in zip(z, spans):
         row[start:stop] += 40
-    found = shocks.find_shocks(z, np.zeros(len(z), int), np.zeros((len(z), 0)))
+    found = shocks.find_shocks(z, 0 * z, np.zeros(len(z), int), np.zeros((len(z), 0)))
     assert [max(found[i], key=lambda s: s.evidence)[:2] for i in range(len(z))] == spans
 
 
@@ -202,7 +202,7 @@ def test_taking_out_a_season_does_not_depend_on_the_units_or_on_zeros():
 def test_a_spike_is_found_though_the_two_a_season_before_made_it_look_usual(lag):
     z, starts = noise((2, 7 * lag), 0) + np.resize(5 * noise(lag, 1), 7 * lag), lag * np.r_[4:7] + 9
     z[1, starts] += 40
-    found = shocks.find_shocks(z, np.full(2, lag), np.zeros((2, 0)))
+    found = shocks.find_shocks(z, 0 * z, np.full(2, lag), np.zeros((2, 0)))
     assert list(found) == [1]
     assert [s.start for s in found[1] if s.size > 0] == starts.tolist()
 
@@ -210,5 +210,5 @@ def test_a_spike_is_found_though_the_two_a_season_before_made_it_look_usual(lag)
 def test_a_peak_that_comes_again_a_cycle_later_is_left_out():
     z = noise((1, 120), 0).repeat(2, axis=0)
     z[:, [20, 45, 72]] += 15
-    found = shocks.find_shocks(z, np.zeros(2, int), np.array([[52.0], [0]]))
+    found = shocks.find_shocks(z, 0 * z, np.zeros(2, int), np.array([[52.0], [0]]))
     assert [[s.start for s in own] for own in found.values()] == [[45], [20, 45, 72]]

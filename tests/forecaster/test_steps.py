@@ -118,14 +118,6 @@ def test_spikes_in_an_exact_pattern_are_its_only_events(rows):
     assert_allclose(events["effect"], 40, rtol=0.02)
 
 
-@pytest.mark.parametrize("spread", [0.1, 0.2, 0.25])
-@pytest.mark.parametrize("unit", [1, 0.18])
-def test_a_wobble_of_the_last_digit_is_no_event_and_a_spike_still_is(spread, unit):
-    x = unit * np.round(20.3 + spread * noise(300, 0))
-    x[150] += 6 * unit
-    assert Forecaster().fit(x).events_["start"].tolist() == [150]
-
-
 @pytest.mark.parametrize("n", [1000, 2500])
 def test_a_steady_trend_is_kept_far_ahead(n):
     X = np.transpose([500 + noise(n, seed).cumsum() + 0.5 * np.arange(n) for seed in range(8)])
@@ -264,12 +256,10 @@ def wave(period, size, n=1500):
         (np.resize(3 * noise(7, 1), 1500) + wave(30.44, 3), 7, (7, 30.44)),
         (wave(52.1775, 5), 52, (52.1775,)),
         (wave(52.1775, 5), 0, (52.1775,)),
-        pytest.param(
-            wave(83.37, 5),
-            0,
-            (83.37,),
-            marks=pytest.mark.xfail(strict=True, reason="Its leakage passes for harmonics of 333."),
-        ),
+        (wave(83.37, 5), 0, (83.37,)),
+        (wave(83, 5), 0, (83,)),
+        (np.resize(3 * noise(7, 1), 1500) + wave(30, 6), 7, (7, 30)),
+        (wave(52.1775, 1) + wave(52.1775 / 2, 5), 52, (52.1775,)),
         (wave(90, 1) + wave(45, 5) + wave(30, 1), 0, (90,)),
     ],
 )

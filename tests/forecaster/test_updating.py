@@ -89,3 +89,15 @@ def test_a_series_that_keeps_missing_is_fitted_again_if_it_kept_its_rows(model):
 def test_a_shock_with_no_zeros_is_judged_without_the_request(model):
     rows = block_of([[50], [80], [50], [5]], 120)
     assert updated(model, rows, lambda: pytest.fail("It is slow to make.")).since[1] == 120
+
+
+@pytest.mark.filterwarnings("ignore:.*marks it as open")
+@pytest.mark.parametrize("level", [-100, 100, 1000])
+@pytest.mark.parametrize("n_new", [1, 3])
+def test_a_new_jump_is_expected_to_pass_where_earlier_ones_did(level, n_new):
+    x = level + noise(400 + n_new, 0)
+    x[np.r_[40, 110, 170, 250][:, None] + np.arange(4)] += 30
+    x[400:] += 30
+    model = Forecaster().fit(x[:400]).update(x[400:])
+    assert_allclose(model.forecast(3), level, atol=1)
+    assert (model.forecast_interval(1)[1] > level + 28).all()

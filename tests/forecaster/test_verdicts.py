@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skcee._forecaster.events.effects import NEVER, ClosedPhases, Events, Outliers, Pauses, Shifts
 from skcee._forecaster.events.revision import _with_one_way_back, reopened, rescheduled, revised
-from skcee._forecaster.events.verdicts import _would_pass, closed_in, events_of, pauses_in
+from skcee._forecaster.events.verdicts import Past, _would_pass, closed_in, events_of, pauses_in
 from tests.forecaster.data import noise
 from tests.forecaster.parts import block_of, rows_of, shift, shock, stack_of
 
@@ -54,30 +54,16 @@ def test_a_shift_has_its_size_on_both_scales(size, on_log, may_rescale, expected
     assert_allclose(rows_of(events.shifts), [[0, 1020, *expected]])
 
 
-@pytest.mark.parametrize("on_log", [False, True])
 @pytest.mark.parametrize(
-    ("n_dips", "digit", "start", "stop", "size", "is_event"),
-    [
-        (3, 0.5, 20, 21, 0.9, False),
-        (3, 0.5, 20, 21, 1.1, True),
-        (3, 0.5, 20, 30, -0.9, False),
-        (3, 0.5, 20, 21, -1.1, True),
-        (3, 0.5, 50, None, 0.9, False),
-        (3, 0.5, 49, None, 0.9, True),
-        (3, 0.5, 30, None, 0.3, True),
-        (3, 0.5, 30, None, 0.2, False),
-        (2, 0.5, 20, 21, 0.9, True),
-        (3, 1.9, 20, 21, 0.9, False),
-        (3, 2.1, 20, 21, 0.9, True),
-    ],
+    ("on_log", "sizes"), [(False, [15, -10, 7]), (True, [np.log(6) / 2, np.log(0.01), 0.5])]
 )
-def test_a_brief_shock_of_under_two_steps_in_the_last_digit_is_rounding(
-    n_dips, digit, start, stop, size, is_event, on_log
-):
-    x = np.r_[nan, np.full(59, 20)]
-    x[2 : 2 + 2 * n_dips : 2] -= digit
-    found = shock(start, stop, np.log(20 / (20 - size)) if on_log else size)
-    assert judged(x, [found], on_log).has_shocks == is_event
+def test_the_past_gives_a_series_runs_and_jumps_on_its_scale(on_log, sizes):
+    wild = [(0, 5, 90, 80, 0), (1, 20, 20, 10, 0), (1, 21, 30, 20, 0), (1, 30, 0, -10, -1)]
+    jumps = [shift(0, 9, 1, 1), shift(1, 40, 7, 0.5), shift(1, NEVER, -7, -0.5)]
+    past = Past(Events(stack_of(Outliers, *wild), stack_of(Shifts, *jumps)))
+    found = past.shocks(1, 25, on_log)
+    assert [(s.start, s.stop) for s in found] == [(-5, -3), (5, 6), (15, None)]
+    assert_allclose([s.size for s in found], sizes)
 
 
 def test_a_last_jump_to_zeros_is_a_closure_and_one_that_would_pass_is_wild():
@@ -161,9 +147,8 @@ def test_the_ways_back_are_summed_for_each_series_and_sort():
 def again(events, x, since, explained=0.0, on_log=False, lag=0):
     flags = {"on_log": np.array([on_log]), "may_rescale": np.array([True])}
     rows = block_of(x, 1000)
-    return revised(
-        events, np.array([since]), rows, explained=explained, lags=np.array([lag]), **flags
-    )
+    known = {"lags": np.array([lag]), "digits": np.zeros(1), "n_observed": np.zeros(1)}
+    return revised(events, np.array([since]), rows, explained=explained, **known, **flags)
 
 
 def test_a_revision_replaces_only_the_shocks_since_its_time():

@@ -54,6 +54,7 @@ def test_a_round_trip_is_exact(name, tmp_path):
             (6, FIRST_TWELVE),
             (7, MAKERS),
             (8, MAKERS),
+            (9, MAKERS),
         )
         for name in names
     ],

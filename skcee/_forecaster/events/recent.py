@@ -22,6 +22,7 @@ class Recent(NamedTuple):
     ``explained`` is what regressors, harmonics and special days account for, on the scale that is
     searched for shocks. The series is fitted again at each update before the time ``refit_until``.
     ``miss_rate`` is the share of the latest rows that fell outside their 95% intervals.
+    ``digit`` is the step to which the training rows were rounded, or 0.
     """
 
     values: Array
@@ -30,12 +31,13 @@ class Recent(NamedTuple):
     on_log: Array
     refit_until: Array
     miss_rate: Array
+    digit: Array
 
     @classmethod
     def empty(cls, size: int) -> "Recent":
         """Return that of series which keep no rows."""
         zeros, none = np.zeros(size, int), np.zeros((size, 0))
-        return cls(none, none, zeros, zeros > 0, zeros, zeros * 0.0)
+        return cls(none, none, zeros, zeros > 0, zeros, zeros * 0.0, zeros * 0.0)
 
     def after(self, grid: Block, explained: Array | None, most: Array) -> "Recent":
         """Add the rows that come next, and keep so many."""

@@ -6,9 +6,10 @@ from skcee._common import Array
 from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.arrays.statistics import count, logarithm
 from skcee._forecaster.events.effects import NEVER, Events, Shifts
+from skcee._forecaster.events.rounding import last_digits, least_shocks
 from skcee._forecaster.events.search import are_sparse, with_zeros_lifted
 from skcee._forecaster.events.shocks import find_shocks
-from skcee._forecaster.events.verdicts import closed_in, events_of, pauses_in
+from skcee._forecaster.events.verdicts import Past, closed_in, events_of, pauses_in
 from skcee._forecaster.events.zeros import FADING, LEAST_CHANCE, phases_of
 from skcee._stacks import concatenate, take
 
@@ -71,6 +72,8 @@ def revised(
     on_log: Array,
     may_rescale: Array,
     lags: Array,
+    digits: Array,
+    n_observed: Array,
 ) -> Events:
     """Search the ``recent`` rows, and replace each series' shocks from its time in ``since`` on."""
     outliers, shifts = events.outliers, events.shifts
@@ -89,11 +92,13 @@ def revised(
         z -= effects[on_log.astype(int), np.arange(len(z))]
     lags = np.where(are_sparse(x), -1, lags * (count(x) >= 3 * lags))
     no_cycles = np.zeros((len(z), 0))  # The models are kept, so no shock can join their season.
+    least = least_shocks(x, last_digits(recent.X, digits), on_log)
     found = {
         i: [shock for shock in shocks if recent.start[i] + shock.start >= since[i]]
-        for i, shocks in find_shocks(z, lags, no_cycles).items()
+        for i, shocks in find_shocks(z, least, lags, no_cycles).items()
     }
-    new = events_of(found, recent.X + 0 * x, recent.start, on_log, may_rescale)
+    past = Past(kept, n_observed)
+    new = events_of(found, recent.X + 0 * x, recent.start, on_log, may_rescale, past)
 
     # The members stay at their level, so what a new shift adds to the earlier rows is taken back.
     taken_back = new.shifts._replace(

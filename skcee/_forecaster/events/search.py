@@ -17,16 +17,16 @@ from skcee._forecaster.arrays.statistics import (
     season_test,
 )
 from skcee._forecaster.events.effects import Events, Shifts
+from skcee._forecaster.events.rounding import least_shocks
 from skcee._forecaster.events.shocks import Shock, find_shocks, longest_passing
 from skcee._forecaster.events.special_days import Weeks, find_special_days
 from skcee._forecaster.events.verdicts import closed_in, events_of, pauses_in
-from skcee._forecaster.events.zeros import long_runs
+from skcee._forecaster.events.zeros import ZERO_AS, long_runs
 from skcee._forecaster.members.least_squares import less_regression
 from skcee._forecaster.request import ROWS_A_DAY, Periods, Request
 from skcee._signals.covariances import check_reach, observed_spans
 from skcee._stacks import concatenate, groups_of, one_row, take
 
-_ZERO_AS = 0.01  # Of the median: what a zero counts as while the logarithm is searched.
 _MOST_ZEROS = 0.2  # With more, zeros are the series' own habit, and no value is wild.
 _LOG_LEAD = 5.0  # In log L. Shocks to positive data more often multiply than add.
 _WALL_LEAD = 10.0  # In −2 log L. People keep the wall clock, so UTC must prove itself.
@@ -84,7 +84,7 @@ def follows_wall_clock(block: Block, request: Request) -> Array:
 
 def with_zeros_lifted(x: Array) -> Array:
     """Put a small value in place of each zero, so that it has a logarithm."""
-    return np.where(x == 0, _ZERO_AS * quantile(x)[:, None], x) if (x == 0).any() else x
+    return np.where(x == 0, ZERO_AS * quantile(x)[:, None], x) if (x == 0).any() else x
 
 
 def are_sparse(x: Array) -> Array:
@@ -93,7 +93,7 @@ def are_sparse(x: Array) -> Array:
 
 
 def find_events(
-    block: Block, raw: BothScales, periods: list[Periods], request: Request
+    block: Block, raw: BothScales, digits: Array, periods: list[Periods], request: Request
 ) -> tuple[Events, Array]:
     """Find the zeros that are no values, then special days, then shocks in what those leave.
 
@@ -102,7 +102,7 @@ def find_events(
     events = Events()
     if not (request.finds_shocks or request.finds_days):
         return events, np.zeros(block.n_series, bool)
-    needed = request.samples_needed(0) + block.n_varying
+    needed = request.samples_needed(block.n_varying)
     lags = _seasons_to_take_out(periods, observed_spans(block.usable)[1])
     cycles = cycles_of(periods, request.calendar)
     if request.finds_shocks:
@@ -120,7 +120,7 @@ def find_events(
         return events, on_log
     is_searched = ~is_sparse & (count(scales.x) > 2 * needed)
     lags = np.where(is_searched, lags, -1)
-    found, on_log = shocks_on_either_scale(scales.tested, on_log, scales.can_log, lags, cycles)
+    found, on_log = shocks_on_either_scale(scales, digits, on_log, lags, cycles)
     if not found:
         return events, on_log
     first_times, may_rescale = block.start + scales.starts, block.n_varying == 0
@@ -128,25 +128,29 @@ def find_events(
 
 
 def shocks_on_either_scale(
-    tested: Array, on_log: Array, can_log: Array, lags: Array, cycles: Array
+    scales: BothScales, digits: Array, on_log: Array, lags: Array, cycles: Array
 ) -> tuple[dict[int, list[Shock]], Array]:
-    """Search each series of (2, B, T) on its scale; return the shocks, and the scales in the end.
+    """Search each series on its scale; return the shocks, and the scales in the end.
 
     Noise may add while a shock multiplies, and in a strong season that is no box in the data's
     units. So a series moves to the logarithm if that explains its end with no more shocks.
     """
-    found = find_shocks(tested[on_log.astype(int), np.arange(len(lags))], lags, cycles)
-    if not found:
+
+    def search(rows: Array, on_log: Array) -> dict[int, list[Shock]]:
+        least = least_shocks(scales.x[rows], digits[rows], on_log)
+        return find_shocks(scales.tested[on_log.astype(int), rows], least, lags[rows], cycles[rows])
+
+    if not (found := search(np.arange(len(lags)), on_log)):
         return found, on_log
-    ends = last_observed(tested[0])[:, -1] + 1
-    recent = ends - 2 * longest_passing(count(tested[0]))
+    ends = last_observed(scales.tested[0])[:, -1] + 1
+    recent = ends - 2 * longest_passing(count(scales.tested[0]))
 
     def late(i: int, shocks: list[Shock]) -> list[Shock]:
         return [shock for shock in shocks if (shock.stop or shock.start) > recent[i]]
 
-    is_doubtful, on_log = can_log & ~on_log & (lags > 0), on_log.copy()
+    is_doubtful, on_log = scales.can_log & ~on_log & (lags > 0), on_log.copy()
     doubtful = [i for i, shocks in found.items() if is_doubtful[i] and late(i, shocks)]
-    again = find_shocks(tested[1, doubtful], lags[doubtful], cycles[doubtful]) if doubtful else {}
+    again = search(np.array(doubtful), is_doubtful[doubtful]) if doubtful else {}
     for place, shocks in again.items():
         i = doubtful[place]
         lasting = [s for s in late(i, shocks) if (s.stop or ends[i]) > s.start + 1]
@@ -175,7 +179,9 @@ def _launches(block: Block, needed: Array) -> Shifts:
     for i in ((first[:, None] == X).sum(axis=1) > 2).nonzero()[0].tolist():
         rows = np.flatnonzero(~np.isnan(X[i]))
         x = X[i, rows]
-        runs = long_runs(x == x[0]) if x[1] == x[0] else None
+        # A rounded reading may be rare in the record, and yet stay as long as its later ones do.
+        stays = x == 0 if x[0] == 0 else np.diff(x, prepend=x[0]) == 0
+        runs = long_runs(stays) if x[1] == x[0] else None
         if runs is None or not runs.starts.size or runs.starts[0]:
             continue
         rest = x[runs.stops[0] :]
@@ -224,6 +230,7 @@ def cycles_of(periods: list[Periods], calendar: Periods) -> Array:
     """Return the cycles that each series shows or that its dates suggest, padded with 0."""
     cycles = np.zeros((len(periods), 1 + len(calendar) + max(map(len, periods))))
     for row, own in zip(cycles, periods):
-        expected = (*own, *calendar, *(7 * p for p in own[:1] if p in ROWS_A_DAY))
+        weeks = [7 * p for p in own[:1] if p in ROWS_A_DAY]
+        expected = sorted({*own, *calendar, *weeks})
         row[: len(expected)] = expected
     return cycles

@@ -27,7 +27,6 @@ EVIDENCE = 22.0  # In −2 log L. It keeps events to under 2% of Gaussian series
 _LATE = 2.0  # What a box at the end is let off: there are few such places to try.
 _SAME_ROUND = 0.5  # Of a series' best evidence. A lesser box may be only that one's echo.
 _MOST_ROUNDS = 24
-_ROUNDING = 1e-12  # Of the largest value. In an exact pattern, even that would stand out.
 _CORE, _MARGIN = 128, 32  # A window takes the boxes that start in its core.
 _FEWEST_VALUES, _FEWEST_FOR_A_LEVEL = 12, 3
 _AROUND = 7  # Rows that show the level at a spike.
@@ -61,20 +60,18 @@ def is_like(other: Array | float, size: Array | float) -> Array:
     return 2 * other * np.sign(size) > np.abs(size)
 
 
-def find_shocks(z: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
+def find_shocks(z: Array, least: Array, lags: Array, cycles: Array) -> dict[int, list[Shock]]:
     """Return the shocks of each row that has any, in the order of time.
 
-    ``lags`` are the seasons to take out, 0 for none, or −1 for no search. ``cycles`` is (B, ·),
-    padded with 0.
+    A shock is larger than ``least`` at its first row. ``lags`` are the seasons to take out, 0 for
+    none, or −1 for no search. ``cycles`` is (B, ·), padded with 0.
     """
     found: dict[int, list[Shock]] = {}
     counts = count(z)
     for lag, rows in groups_of(np.where(counts >= _FEWEST_VALUES, lags, -1)):
         left = z[rows]
-        if lag < 0 or not (shocks := list(_search(left, lag))):
+        if lag < 0 or not (shocks := list(_search(left, least[rows], lag))):
             continue
-        if lag > _MARGIN:
-            shocks += _hidden_by_pairs(shocks, left, lag)
         for i, shock in _measured_again(shocks, z[rows], left, lag):
             found.setdefault(int(rows[i]), []).append(shock)
     kept = {}
@@ -89,10 +86,11 @@ def _start(shock: Shock) -> int:
     return shock.start
 
 
-def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
+def _search(left: Array, least: Array, lag: int) -> Iterator[tuple[int, Shock]]:
     """Take the shocks out of ``left`` in place, and yield each with its series."""
     latest, longest = last_observed(left), longest_passing(count(left))
-    lengths, least = latest[:, -1] + 1, _ROUNDING * np.fmax.reduce(np.abs(left), axis=1)
+    lengths = latest[:, -1] + 1
+    sizes: dict[tuple[int, int], float] = {}
     owners, firsts, cores = _windows(lengths)
     active, width = np.arange(len(owners)), min(_CORE + 2 * _MARGIN, left.shape[1])
     for _ in range(_MOST_ROUNDS):
@@ -110,7 +108,8 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         evidence = boxes.evidence + _LATE * (lengths[owner] - stops <= longest[owner])
         # After a gap, it may have begun at any of its rows.
         evidence += 2 * np.log(np.maximum(starts - latest[owner, starts - 1], 1))
-        if not (is_shown := (evidence > EVIDENCE) & (np.abs(boxes.size) > least[owner])).any():
+        is_shown = (evidence > EVIDENCE) & (np.abs(boxes.size) > least[owner, starts])
+        if not is_shown.any():
             return
         # A box in a margin is the neighbour's, unless it is so brief that both see all of it.
         is_in_core = (starts >= cores[active, 0]) & (starts < cores[active, 1])
@@ -120,6 +119,7 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         is_own |= is_shown & is_stuck & (boxes.stop >= 0)
         best, taken_until = np.zeros(len(left)), np.full(len(left), -1)
         np.maximum.at(best, owner[is_own], evidence[is_own])
+        is_open = np.zeros(len(owners), bool)
         for k in np.flatnonzero(is_own & (evidence >= _SAME_ROUND * best[owner])).tolist():
             if starts[k] > taken_until[i := owner[k]]:
                 stop = None if boxes.stop[k] < 0 else int(stops[k])
@@ -129,25 +129,13 @@ def _search(left: Array, lag: int) -> Iterator[tuple[int, Shock]]:
                 box = _ended_if_ebbed(box, known, longest[i])
                 taken_until[i] = (box.stop or box.start) + _MARGIN
                 yield from ((i, shock) for shock in _taken_out(box, left[i], longest[i]))
-        if not (active := active[is_shown & (taken_until[owner] >= 0)]).size:
+                # Beside two like shocks a season apart, a third looked usual in its own window.
+                if any(is_like(sizes.get((i, box.start + by), 0), box.size) for by in (-lag, lag)):
+                    is_open |= owners == i
+                sizes[i, box.start] = box.size
+        is_open[active[is_shown & (taken_until[owner] >= 0)]] = True
+        if not (active := is_open.nonzero()[0]).size:
             return
-
-
-def _hidden_by_pairs(
-    found: list[tuple[int, Shock]], left: Array, lag: int
-) -> list[tuple[int, Shock]]:
-    """Search again where like shocks lay a season apart: a third looked usual beside them.
-
-    A short season's lies in the same window, which the next round has searched already.
-    """
-    sizes = {(i, shock.start): shock.size for i, shock in found}
-    paired = {i for (i, t), size in sizes.items() if is_like(sizes.get((i, t + lag), 0), size)}
-    if not (series := sorted(paired)):
-        return []
-    rest = left[series]
-    more = [(series[k], shock) for k, shock in _search(rest, lag)]
-    left[series] = rest
-    return more
 
 
 def _measured_again(

@@ -1,21 +1,49 @@
 """From what a search has found to events. At a series' end, that takes the likelier reading."""
 
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.arrays.statistics import count
+from skcee._forecaster.arrays.statistics import count, logarithm
 from skcee._forecaster.events.effects import NEVER, ClosedPhases, Events, Outliers, Pauses, Shifts
 from skcee._forecaster.events.shocks import Shock, longest_passing
-from skcee._forecaster.events.zeros import long_runs, schedules
-from skcee._stacks import concatenate, one_row
+from skcee._forecaster.events.zeros import ZERO_AS, long_runs, schedules
+from skcee._stacks import concatenate, one_row, take
 
 _NEARBY = 12  # Values that show the level beside an event.
 # A last value this share of the level away is as likely to pass as to last, if no others tell.
 _SMALL_JUMP = 0.1
 _ALIKE = 0.7  # Of a shock's size, for an earlier one to say how it will go on.
-_FEWEST_FOR_A_DIGIT = 6  # Times that the least step is taken. A rarer one may be a price's.
+
+
+class Past(NamedTuple):
+    """What is settled of each series, for a search that sees only its latest rows."""
+
+    events: Events = Events()
+    n_observed: Array | int = 0
+
+    def shocks(self, series: int, first_time: int, on_log: bool) -> list[Shock]:
+        """Return a series' events as a search from ``first_time`` on would give them."""
+        if not self.events.has_shocks:
+            return []
+        wild, jumps = self.events.outliers, self.events.shifts
+        wild = take(wild, wild.series == series)
+        jumps = take(jumps, (jumps.series == series) & jumps.is_jump)
+        sizes = wild.effect
+        if on_log:
+            usual = wild.value - wild.effect
+            sizes = logarithm(np.where(wild.value, wild.value, ZERO_AS * usual)) - logarithm(usual)
+        rows, edges = wild.time - first_time, [*wild.starts_run.nonzero()[0], len(sizes)]
+        runs = [(rows[a], rows[b - 1] + 1, sizes[a:b].mean()) for a, b in pairwise(edges)]
+        steps = zip(jumps.time - first_time, jumps.log_effect if on_log else jumps.effect)
+        runs += [(start, None, size) for start, size in steps]
+        return [Shock(*run, variance=0.0, evidence=np.inf) for run in runs]
+
+
+NO_PAST = Past()
 
 
 def _with_zeros(X: Array, first_times: Array) -> Iterator[tuple[int, Array, Array]]:
@@ -52,13 +80,19 @@ def _level(x: Array, row: int) -> float:
 
 
 def events_of(
-    found: dict[int, list[Shock]], X: Array, first_times: Array, on_log: Array, may_rescale: Array
+    found: dict[int, list[Shock]],
+    X: Array,
+    first_times: Array,
+    on_log: Array,
+    may_rescale: Array,
+    past: Past = NO_PAST,
 ) -> Events:
     """Turn the shocks that were found in some series into events."""
+    sizes = np.maximum(count(X), past.n_observed)
     outliers, shifts, pauses = [Events().outliers], [Events().shifts], [Events().pauses]
     for i, shocks in found.items():
         x, distances, first = X[i], np.full(X.shape[1], np.nan), first_times[i]
-        shocks = _beyond_rounding(shocks, x, on_log[i])
+        every = past.shocks(i, first, on_log[i]) + shocks
         jumps = [shock for shock in shocks if shock.stop is None]
         for box in (shock for shock in shocks if shock.stop is not None):
             distances[box.start : box.stop] = box.size
@@ -70,33 +104,12 @@ def events_of(
                     Pauses(*one_row(i, first + rows.start, NEVER, -_level(x, rows.start)))
                 )
                 distances[rows], jumps = np.nan, jumps[:-1]
-            elif _would_pass(jumps[-1], since, shocks, count(x), on_log[i]):
+            elif _would_pass(jumps[-1], since, every, sizes[i], on_log[i]):
                 distances[rows], jumps = np.nan_to_num(distances[rows]) + jumps[-1].size, jumps[:-1]
         usual = np.where(np.isnan(distances), x, np.nan)
         outliers.append(_outliers(i, first, x, usual, distances, on_log[i]))
         shifts += [_shift(i, first, jump, usual, on_log[i], may_rescale[i]) for jump in jumps]
     return Events(concatenate(outliers), concatenate(shifts), pauses=concatenate(pauses))
-
-
-def _beyond_rounding(shocks: list[Shock], x: Array, on_log: bool) -> list[Shock]:
-    """Drop the shocks of under half a step in the last digit, or of under two if they are brief.
-
-    In a steady series, or a season that repeats all but exactly, no noise allows for the rounding.
-    """
-    values = x[~np.isnan(x)]
-    steps = np.abs(np.diff(values))
-    digit = steps.min(where=steps > 0, initial=np.inf)
-    n_taken = np.count_nonzero(steps[steps < 1.5 * digit])
-    if n_taken < _FEWEST_FOR_A_DIGIT or digit > _SMALL_JUMP * np.abs(values).max():
-        return shocks
-
-    def is_rounding(shock: Shock) -> bool:
-        rows = x[shock.start : shock.stop]
-        # On the logarithm, the size is a share of the level. A zero's is not known.
-        size = (np.fmax.reduce(rows) or np.inf) * np.expm1(-shock.size) if on_log else shock.size
-        return bool(abs(size) < digit * (2 if count(rows) <= longest_passing(count(x)) else 0.5))
-
-    return [shock for shock in shocks if not is_rounding(shock)]
 
 
 def _would_pass(jump: Shock, since: Array, shocks: list[Shock], size: Array, on_log: bool) -> bool:

@@ -14,6 +14,7 @@ from skcee._forecaster.events.shocks import EVIDENCE
 DOUBT = 0.4  # The chance of the other reading, while an event is new.
 FADING = 0.7  # What each cycle leaves of the say that earlier ones have in a phase's chance.
 LEAST_CHANCE = 1e-6  # Marks a phase whose zeros are closures.
+ZERO_AS = 0.01  # Of the usual value: what a zero counts as while the logarithm is searched.
 _MOSTLY = 0.5  # Of a phase's values.
 _FEWEST_CLOSED = 1 / 25  # Of the phases. Fewer are holidays.
 _FEWEST_CYCLES = 3  # Two in a row may be Christmas and New Year.

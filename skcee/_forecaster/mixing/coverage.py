@@ -11,6 +11,7 @@ from skcee._forecaster.arrays.statistics import count
 from skcee._forecaster.events.doubts import MOST_GAPS
 from skcee._forecaster.request import LONGEST_DIFFERENCED
 from skcee._signals.covariances import observed_spans
+from skcee._stacks import groups_of
 
 Z95 = float(ndtri(0.975))
 _FAR_TOO_FEW, _CHANCE = 0.8, 1e-5
@@ -48,14 +49,15 @@ def changed_seasons(white: Array, cycles: Array) -> Array:
     """Find a place in a long cycle at which each series keeps missing in one way.
 
     A long season is a fixed sum of waves, so it takes in a new peak only as an average over the
-    record. ``cycles`` is padded with 0. Returns, for each series, the cycle or 0, and how many rows
-    before its last error that place last came.
+    record. ``cycles`` rise, and are padded with 0. Returns, for each series, the cycle or 0, and
+    how many rows before its last error that place last came.
     """
     found = np.zeros((len(white), 2))
     is_long = (cycles > LONGEST_DIFFERENCED) & ((_CYCLES - 1) * cycles < white.shape[1])
     if not is_long.any():
         return found
     last = np.add(*observed_spans(white)) - 1
+    white = _evened(white, cycles[:, 0] * (cycles[:, 0] < (cycles * is_long).max(axis=1)))
     for column in (cycles * is_long).T:
         for cycle in np.unique(column[column > 0]).tolist():
             rows = np.flatnonzero(column == cycle)
@@ -67,3 +69,14 @@ def changed_seasons(white: Array, cycles: Array) -> Array:
             for k, age in np.argwhere(np.maximum(high, low) == _CYCLES).tolist():
                 found[rows[k]] = cycle, age
     return found
+
+
+def _evened(white: Array, cycles: Array) -> Array:
+    """Scale down the errors at each phase of a shorter cycle that is noisy, such as a rush hour."""
+    white, width = white.copy(), white.shape[1]
+    for lag, rows in groups_of(np.where(cycles % 1, 0, cycles).astype(int)):
+        if lag:
+            phases = np.pad(white[rows], ((0, 0), (0, -width % lag)), constant_values=np.nan)
+            noise = deviation(phases.reshape(len(rows), -1, lag).swapaxes(1, 2), 0.5)
+            white[rows] /= np.maximum(noise, 1)[:, np.arange(width) % lag]
+    return white

@@ -55,7 +55,7 @@ def fit_collection(
     data, names = data.dated(_wants_calendar(data, request)), data.catalog.names
     if request.log:
         _check_positive(data)
-    needed = data.each(lambda block: request.samples_needed(0) + block.n_varying)
+    needed = data.each(lambda block: request.samples_needed(block.n_varying))
     misfits, models, order = Misfits(np.ones(len(needed)), np.zeros((len(needed), 2))), [], []
     for series, block in data.parts:
         dated_request = request.on(data.catalog.timeline_of(series))
