@@ -17,7 +17,13 @@ from skcee._forecaster.ensemble import Ensemble, Facts, Origin
 from skcee._forecaster.events.effects import NEVER, Events, Outliers
 from skcee._forecaster.events.recent import SETTLING_ROWS, Recent
 from skcee._forecaster.events.rounding import last_digits
-from skcee._forecaster.events.search import BothScales, cycles_of, find_events, follows_wall_clock
+from skcee._forecaster.events.search import (
+    BothScales,
+    cycles_of,
+    find_events,
+    follows_wall_clock,
+    seasons_to_take_out,
+)
 from skcee._forecaster.events.shocks import EVIDENCE
 from skcee._forecaster.members.kinds import list_members
 from skcee._forecaster.members.least_squares import Estimate, estimate
@@ -68,7 +74,7 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
     shown = find_periods(raw.tested[0], request.calendar)
     periods = shown if request.periods is None else [request.periods] * len(shown)
     known = [tuple(sorted({*seen, *given})) for seen, given in zip(shown, periods)]
-    digits = last_digits(raw.x)
+    digits = last_digits(raw.x, seasons_to_take_out(known, observed_spans(raw.x)[1]))
     events, on_log = find_events(grid, raw, digits, known, request)
     scales, periods = _without_events(grid, raw, events, periods, request)
 

@@ -11,8 +11,8 @@ from scipy.linalg import solve_toeplitz, toeplitz
 
 from skcee._forecaster.arrays import robust, statistics
 from skcee._forecaster.members.moving_average import _lowest, _Phases, plain_zero, seasonal_zero
+from skcee._forecaster.seasons.line_periods import _summit
 from skcee._forecaster.seasons.lines import Lines
-from skcee._forecaster.seasons.periods import _summit
 from tests.forecaster.data import noise
 
 seeds = st.integers(0, 999)

@@ -58,7 +58,7 @@ def test_the_cycles_are_those_shown_the_calendars_and_a_days_week():
     ],
 )
 def test_the_season_to_take_out_is_the_longest_whole_one_seen_four_times(periods, length, lag):
-    assert search._seasons_to_take_out([periods], np.array([length])) == lag
+    assert search.seasons_to_take_out([periods], np.array([length])) == lag
 
 
 def test_a_day_keeps_to_the_wall_clock_unless_it_plainly_does_not():
@@ -104,7 +104,8 @@ def test_a_launch_ends_a_first_value_that_stays_too_long():
         np.r_[np.zeros(71), live[:29]],
     ]
     found = rows_of(search._launches(block_of(X, 100), needed=np.full(8, 30)))
-    assert_array_equal(found[:, :3], [[0, 120, 51.5], [1, 120, 44.5], [2, 120, 8], [4, 120, 44.5]])
+    expected = [[0, 120, 51.5], [1, 120, 44.5], [2, 120, 8], [4, 120, 44.5], [5, 120, 44.5]]
+    assert_array_equal(found[:, :3], expected)
 
 
 def test_zeros_stay_values_where_too_few_others_would_be_left():

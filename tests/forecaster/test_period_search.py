@@ -6,18 +6,20 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from skcee._forecaster.seasons import periods as search
+from skcee._forecaster.seasons.line_periods import (
+    _keeps_step,
+    _period_of,
+    _strongest_line,
+    _summit,
+    with_lines,
+)
 from skcee._forecaster.seasons.lines import Lines
 from skcee._forecaster.seasons.periods import (
     _are_cycles,
     _best_lags,
     _borne_out,
     _flattened,
-    _keeps_step,
-    _period_of,
-    _strongest_line,
-    _summit,
     _wave_gain,
-    _with_lines,
     find_periods,
 )
 from tests.forecaster.data import ar1, noise
@@ -143,7 +145,7 @@ def test_the_strongest_line_is_the_highest_over_its_own_noise():
 )
 def test_a_line_gives_a_whole_period_or_a_year_where_it_fits(periods, expected):
     x = noise(600, 0) + sum(wave(period, 600) for period in periods)
-    assert _period_of(x, 1 / periods[0]) == pytest.approx(expected)
+    assert _period_of(Lines(x), 1 / periods[0]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +165,7 @@ def test_a_line_gives_a_whole_period_or_a_year_where_it_fits(periods, expected):
     ],
 )
 def test_lines_in_the_changes_correct_or_add_to_a_whole_season(x, lag, expected):
-    assert _with_lines((x + noise(600, 0)).cumsum(), lag) == pytest.approx(expected, rel=2e-3)
+    assert with_lines((x + noise(600, 0)).cumsum(), lag) == pytest.approx(expected, rel=2e-3)
 
 
 def test_a_year_of_days_is_preferred_to_365_where_it_is_nearer():
@@ -214,3 +216,32 @@ def test_a_weekly_peak_in_undated_hours_is_not_taken_for_a_third_of_a_week(weeks
     X = swing * np.sin(times * np.pi / 12) + 60 * peaks + 2 * noise(peaks.shape, 0)
     # A day that is weaker than the noise need not be found.
     assert set(find_periods(X, ())) <= ({(24, 168)} if swing > 2 else {(24, 168), (168,)})
+
+
+@pytest.mark.parametrize("n", [700, 1200])
+@pytest.mark.parametrize("other", [5, 23, 29.53, 45])
+@pytest.mark.parametrize("year", [0, 8])
+def test_a_calendar_neither_hides_a_second_season_nor_takes_it_for_the_year(n, other, year):
+    x = 5 * wave(7, n) + 5 * wave(other, n) + year * wave(365.2425, n) + noise(n, 0)
+    expected = sorted([7, other] + [365.2425] * bool(year))
+    assert find_periods(x[None], (7, 365.2425))[0] == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        wave(365.2425, 3000) * wave(7, 3000, 0),
+        wave(365.2425 / 12, 3000),
+        wave(365.2425 / 2.03, 3000),
+    ],
+    ids=["a week that swells", "a high harmonic", "a low one that is a little off"],
+)
+def test_what_the_year_brings_is_no_season_of_its_own(more):
+    x = 5 * wave(7, 3000) + 8 * wave(365.2425, 3000) + 3 * more + noise(3000, 0)
+    assert find_periods(x[None], (7, 365.2425)) == [(7, 365.2425)]
+
+
+@pytest.mark.parametrize(("n", "other"), [(300, 11), (300, 13), (400, 30)])
+def test_a_second_season_is_not_taken_for_a_multiple_of_the_first(n, other):
+    x = 5 * wave(7, n) + 5 * wave(other, n) + noise(n, 0)
+    assert with_lines(x, 7) == (7, other)

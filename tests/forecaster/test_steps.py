@@ -11,7 +11,7 @@ from skcee._forecaster import ensemble
 from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.members import least_squares
 from skcee._forecaster.members.kinds import _line_odds
-from skcee._forecaster.seasons import periods
+from skcee._forecaster.seasons import line_periods
 from skcee._forecaster.seasons.harmonics import Waves, _regress, fit_season
 from skcee._forecaster.seasons.lines import Lines
 from skcee._forecaster.tables.new_rows import _recurs
@@ -236,12 +236,12 @@ def test_the_last_harmonic_counts_among_a_multiples_own():
 
 
 def test_slips_are_counted_in_cycles_over_the_record():
-    assert periods._slip(0.251, 12, 1000) == pytest.approx(1)
-    assert periods._slip(0.01, 10, 100) == pytest.approx(9)
-    assert periods._keeps_step(2 / 52.01, 52, 300)
-    assert not periods._keeps_step(1 / 52.17, 52, 300)  # The year is nearer.
-    assert periods._keeps_step(1 / 52.17, 26, 300) is False
-    assert not periods._keeps_step(1 / 12.1, 12, 600)
+    assert line_periods._slip(0.251, 12, 1000) == pytest.approx(1)
+    assert line_periods._slip(0.01, 10, 100) == pytest.approx(9)
+    assert line_periods._keeps_step(2 / 52.01, 52, 300)
+    assert not line_periods._keeps_step(1 / 52.17, 52, 300)  # The year is nearer.
+    assert line_periods._keeps_step(1 / 52.17, 26, 300) is False
+    assert not line_periods._keeps_step(1 / 12.1, 12, 600)
 
 
 def wave(period, size, n=1500):
@@ -264,7 +264,7 @@ def wave(period, size, n=1500):
     ],
 )
 def test_lines_correct_or_extend_a_season(x, lag, expected):
-    found = periods._with_lines(x + 0.3 * noise(1500, 0), lag)
+    found = line_periods.with_lines(x + 0.3 * noise(1500, 0), lag)
     assert found == pytest.approx(expected, rel=1e-3 if expected[-1] in (30.44, 83.37) else 0)
 
 
@@ -274,7 +274,7 @@ def test_a_week_of_days_needs_less_evidence_than_another_multiple(lag, is_found)
     changes = (
         np.resize(3 * noise(lag, 1), n) + np.eye(1, n, 500)[0] * np.sqrt(n) + wave(7 * lag, 0.28, n)
     )
-    assert periods._with_lines(changes.cumsum(), lag) == (lag, 7 * lag)[: 1 + is_found]
+    assert line_periods.with_lines(changes.cumsum(), lag) == (lag, 7 * lag)[: 1 + is_found]
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])

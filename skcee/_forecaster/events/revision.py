@@ -92,7 +92,7 @@ def revised(
         z -= effects[on_log.astype(int), np.arange(len(z))]
     lags = np.where(are_sparse(x), -1, lags * (count(x) >= 3 * lags))
     no_cycles = np.zeros((len(z), 0))  # The models are kept, so no shock can join their season.
-    least = least_shocks(x, last_digits(recent.X, digits), on_log)
+    least = least_shocks(x, last_digits(recent.X, lags.clip(0), digits), on_log)
     found = {
         i: [shock for shock in shocks if recent.start[i] + shock.start >= since[i]]
         for i, shocks in find_shocks(z, least, lags, no_cycles).items()

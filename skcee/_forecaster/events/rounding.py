@@ -7,21 +7,28 @@ from skcee._forecaster.arrays.statistics import carried_forward, differenced
 
 _OF_A_FLOAT = 1e-12  # Of the largest value. In an exact pattern, even that would stand out.
 _FEWEST_STEPS = 6  # Times that the least step is taken. A rarer one may be a price's.
-_COARSEST = 0.1  # Of the largest value. Small counts are exact.
+# Among a few levels, a step of over this share of the largest may be a spike's or a schedule's. So
+# it must be taken more often, and out of season.
+_FEW_LEVELS, _COARSE, _FEWEST_COARSE = 4, 0.1, 16
 _DIGITS = 1.5  # One step may be rounding, and two cannot.
 
 
-def last_digits(x: Array, known: Array | float = 0.0) -> Array:
+def last_digits(x: Array, lags: Array, known: Array | float = 0.0) -> Array:
     """Return the step to which each row is rounded, or 0.
 
-    A digit that is ``known`` from earlier rows holds if these are too steady to show their own.
+    ``lags`` are the seasons, or 0. A digit that is ``known`` from earlier rows holds if these are
+    too steady to show their own.
     """
     largest = np.fmax.reduce(np.abs(x), axis=1)
     steps = np.abs(differenced(carried_forward(x, np.full(len(x), np.nan)), 1))
     is_step = steps > _OF_A_FLOAT * largest[:, None]
     least = steps.min(axis=1, where=is_step, initial=np.inf)
-    n_taken = (is_step & (steps < _DIGITS * least[:, None])).sum(axis=1)
-    is_shown = (n_taken >= _FEWEST_STEPS) & (least <= _COARSEST * largest)
+    is_least = is_step & (steps < _DIGITS * least[:, None])
+    is_shown = is_least.sum(axis=1) >= _FEWEST_STEPS
+    for i in (is_shown & (least > _COARSE * largest)).nonzero()[0].tolist():
+        if len(np.unique(x[i, x[i] == x[i]])) <= _FEW_LEVELS:
+            own, lag = is_least[i], lags[i]
+            is_shown[i] = (own[lag:] & ~own[:-lag] if lag else own).sum() >= _FEWEST_COARSE
     return np.where(is_shown, least, np.minimum(least, known))
 
 

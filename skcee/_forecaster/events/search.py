@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skcee._common import Array
+from skcee._common import Array, choice_cost
 from skcee._forecaster.arrays.block import Block, of_series
 from skcee._forecaster.arrays.robust import quantile, tamed
 from skcee._forecaster.arrays.statistics import (
@@ -18,7 +18,7 @@ from skcee._forecaster.arrays.statistics import (
 )
 from skcee._forecaster.events.effects import Events, Shifts
 from skcee._forecaster.events.rounding import least_shocks
-from skcee._forecaster.events.shocks import Shock, find_shocks, longest_passing
+from skcee._forecaster.events.shocks import EVIDENCE, Shock, find_shocks, longest_passing
 from skcee._forecaster.events.special_days import Weeks, find_special_days
 from skcee._forecaster.events.verdicts import closed_in, events_of, pauses_in
 from skcee._forecaster.events.zeros import ZERO_AS, long_runs
@@ -103,7 +103,7 @@ def find_events(
     if not (request.finds_shocks or request.finds_days):
         return events, np.zeros(block.n_series, bool)
     needed = request.samples_needed(block.n_varying)
-    lags = _seasons_to_take_out(periods, observed_spans(block.usable)[1])
+    lags = seasons_to_take_out(periods, observed_spans(block.usable)[1])
     cycles = cycles_of(periods, request.calendar)
     if request.finds_shocks:
         events = _zero_events(block, cycles, needed)
@@ -179,17 +179,27 @@ def _launches(block: Block, needed: Array) -> Shifts:
     for i in ((first[:, None] == X).sum(axis=1) > 2).nonzero()[0].tolist():
         rows = np.flatnonzero(~np.isnan(X[i]))
         x = X[i, rows]
-        # A rounded reading may be rare in the record, and yet stay as long as its later ones do.
-        stays = x == 0 if x[0] == 0 else np.diff(x, prepend=x[0]) == 0
-        runs = long_runs(stays) if x[1] == x[0] else None
-        if runs is None or not runs.starts.size or runs.starts[0]:
-            continue
-        rest = x[runs.stops[0] :]
-        # A price that is set now and then has steps, and no launch.
-        if len(rest) >= needed[i] and (x[0] == 0 or 2 * len(np.unique(rest)) > min(len(rest), 20)):
-            time, effect = block.start[i] + rows[runs.stops[0]], np.median(rest[:4]) - x[0]
+        start = _first_live(x) if x[1] == x[0] else 0
+        if start and len(x) - start >= needed[i]:
+            time, effect = block.start[i] + rows[start], np.median(x[start : start + 4]) - x[0]
             found.append(Shifts(*one_row(i, time, effect, 0.0, True, False, 0.0)))
     return concatenate(found)
+
+
+def _first_live(x: Array) -> int:
+    """Return the row at which a first value ends that has stayed for too long, or else 0."""
+    if x[0] == 0:
+        runs = long_runs(x == 0)
+        return int(runs.stops[0]) if runs.starts.size and not runs.starts[0] else 0
+    start, *later = np.diff(np.diff(x).nonzero()[0] + 1, prepend=0, append=len(x))
+    if not later:
+        return 0
+    # A price or a rounded reading also stands still later on. So the moves must be crowded after
+    # the start, and its length be unlikely in an exponential tail that reaches their longest.
+    n_moves = len(later) - 1
+    crowded = choice_cost(len(x) - 2, n_moves) - choice_cost(len(x) - start - 1, n_moves)
+    unlikely = (start - 1) * np.log(len(later)) / max(later)
+    return int(start) if 2 * min(crowded, unlikely) > EVIDENCE else 0
 
 
 def _suits_logarithm(scales: BothScales, lags: Array) -> Array:
@@ -216,13 +226,14 @@ def _with_days(events: Events, block: Block, scales: BothScales, on_log: Array) 
     return events._replace(days=concatenate(days), weeks=concatenate(weeks))
 
 
-def _seasons_to_take_out(periods: list[Periods], lengths: Array) -> Array:
+def seasons_to_take_out(periods: list[Periods], lengths: Array) -> Array:
     """Return each series' longest season that is whole and often seen, or 0."""
     lags = []
     for own, length in zip(periods, lengths.tolist()):
         shown = [p for p in own if 3 * round(p) <= length]
-        whole = [p for p in shown if p == int(p) and p % shown[0] == 0 and 4 * p <= length]
-        lags.append(round((whole or shown[:1] or [0])[-1]))
+        whole = [p for p in shown if p == int(p)]
+        often = [p for p in whole if p % whole[0] == 0 and 4 * p <= length]
+        lags.append(round((often or whole[:1] or shown[:1] or [0])[-1]))
     return np.array(lags)
 
 
@@ -230,7 +241,7 @@ def cycles_of(periods: list[Periods], calendar: Periods) -> Array:
     """Return the cycles that each series shows or that its dates suggest, padded with 0."""
     cycles = np.zeros((len(periods), 1 + len(calendar) + max(map(len, periods))))
     for row, own in zip(cycles, periods):
-        weeks = [7 * p for p in own[:1] if p in ROWS_A_DAY]
+        weeks = [7 * p for p in own if p in ROWS_A_DAY][:1]
         expected = sorted({*own, *calendar, *weeks})
         row[: len(expected)] = expected
     return cycles

@@ -47,6 +47,11 @@ class Lines:
     def _fine(self) -> Array:
         return fft.rfft(self.changes, self._size)
 
+    @cached_property
+    def tapered(self) -> "Lines":
+        """The same, where nothing leaks from a strong line to pass for noise or for harmonics."""
+        return Lines(self.changes * np.hanning(self.length))
+
     def noise(self, frequencies: Array) -> Array:
         """Return the periodogram's mean around each frequency, lines apart."""
         power, width = self._power, min(2 * _REACH + 1, self.length // 2) // 2

@@ -1,7 +1,6 @@
 """Finding the seasons of series: those of their calendar first, and then any."""
 
 import numpy as np
-from scipy import fft
 from scipy.special import chdtrc
 
 from skcee._common import Array
@@ -14,8 +13,14 @@ from skcee._forecaster.arrays.statistics import (
     season_test,
     zero_filled,
 )
-from skcee._forecaster.request import LONGEST_DIFFERENCED, ROWS_A_DAY, USUAL_PERIODS, Periods
-from skcee._forecaster.seasons.harmonics import FEW_CYCLES
+from skcee._forecaster.request import LONGEST_DIFFERENCED, USUAL_PERIODS, Periods
+from skcee._forecaster.seasons.harmonics import FEW_CYCLES, fit_season
+from skcee._forecaster.seasons.line_periods import (
+    CALENDAR_GAIN,
+    other_season,
+    stands_apart,
+    with_lines,
+)
 from skcee._forecaster.seasons.lines import Lines, centred_changes
 from skcee._realization.polynomials import padded, solve_each, windows
 from skcee._signals.covariances import observed_spans
@@ -24,22 +29,12 @@ from skcee._stacks import groups_of
 # How unlikely a season must be by chance: the fewer reasons to expect it, the more so. Together
 # they give noise a season less than once in a hundred times.
 _CALENDAR_LEVEL, _USUAL_LEVEL, _OTHER_LEVEL = 1e-3, 2e-4, 1e-6
-_CALENDAR_GAIN, _MULTIPLE_GAIN, _LINE_HEIGHT = 6.0, 25.0, 50.0  # The same, in units of the noise.
 _OF_A_WAVE = 0.25  # Of −2 log L. A random walk gains twice what noise would.
-_HARMONIC_GAIN = 8.0  # For each step that a season lies below its strongest line.
 _USUAL_MULTIPLE_LEVEL = 0.05  # Twelve over six, say, needs little evidence.
 _MOST_TESTED = 5000  # Samples: a short season that needs more to show is of no use.
 _FEWEST_FOR_CYCLES = 100  # A shorter record cannot tell a season from a cycle that wanders.
 _FEWEST_FOR_LINES = 150  # A shorter record cannot tell a fraction from the nearest whole period.
-_SHOULDERS, _OVER_SHOULDERS = np.r_[-10:-3, 4:11], 20.0  # Half bins; a pure line is 200 over.
-_FLATTEST_TOP = 0.05  # A line's log amplitude has the curvature 0.32, in half bins.
-_YEARS = (52.1775, 365.2425)  # In weeks and in days.
-# In cycles over the record: what a season that evolves can follow, and where it puts side lines.
-_MOST_SLIP, _SIDE_BAND = 0.3, 2.0
-# The same for a line to count as a plain period's; and five standard errors of it, at height 1.
-_PLAIN_SLIP, _LINE_ERROR = 0.1, 3.0
 _RESONANCE = 8  # The order of an autoregression that has one, with its overtones.
-_MOST_MULTIPLE = 12  # Months in a year, and more than the days in a week.
 _IS_USUAL = np.isin(np.arange(LONGEST_DIFFERENCED + 1), USUAL_PERIODS)
 
 
@@ -54,6 +49,8 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
         lags[pvalues < _CALENDAR_LEVEL] = short[0]
     longer = [period for period in calendar if period not in short]
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
+    for row in ((lags > 0) & (lengths >= _FEWEST_FOR_LINES)).nonzero()[0].tolist():
+        found[row] = _with_other_season(X[row, : lengths[row]], found[row], longer)
 
     # A year's many harmonics can pass for a short season that the calendar does not suggest.
     is_open = np.array([not periods for periods in found]) | (bool(short) & (lags == 0))
@@ -65,8 +62,8 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
             x = X[row, : lengths[row]]
             if not found[row]:
                 is_long = len(x) >= _FEWEST_FOR_LINES
-                found[row] = _with_lines(x, lag) if is_long else (lag,) * (lag > 0)
-            elif lag and _stands_apart(x, lag, found[row][0]):
+                found[row] = with_lines(x, lag) if is_long else (lag,) * (lag > 0)
+            elif lag and stands_apart(x, lag, found[row][0]):
                 found[row] = _borne_out(x, lag, longer)
     return found
 
@@ -80,13 +77,17 @@ def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
             gain = Lines(_flattened(changes)).support(period, periods).gain
             if len(x) < FEW_CYCLES * period:
                 gain = max(gain, _wave_gain(changes.cumsum(), period))
-            periods += (period,) * bool(gain * repeated > _CALENDAR_GAIN)
+            periods += (period,) * bool(gain * repeated > CALENDAR_GAIN)
     return periods
 
 
-def _stands_apart(x: Array, lag: int, longer: float) -> bool:
-    """Tell whether a whole season is borne out by the lines, and is no harmonic of a longer one."""
-    return _slip(1 / lag, longer, len(x)) > _MOST_SLIP and _with_lines(x, lag)[0] == lag
+def _with_other_season(x: Array, periods: Periods, longer: list[float]) -> Periods:
+    """Add to a calendar's seasons one that it does not suggest, which may have passed for them."""
+    if (other := other_season(x, periods, longer)) is None:
+        return periods
+    lag, times = int(periods[0]), np.arange(len(x))[None]
+    (waves,) = fit_season(x, x, np.zeros((0, len(x))), 0, (other,), lag).at(times)
+    return tuple(sorted({other, *_borne_out(x - waves, lag, longer)}))
 
 
 def _flattened(changes: Array) -> Array:
@@ -156,107 +157,3 @@ def _are_cycles(changes: Array, lengths: Array, lags: Array) -> Array:
         )
     levels = np.where(_IS_USUAL[lags], _CALENDAR_LEVEL, _OTHER_LEVEL)
     return season_test(white, lags[:, None])[1][:, 0] > levels
-
-
-def _with_lines(x: Array, lag: int) -> Periods:
-    """Correct or extend a whole season by the lines of the spectrum."""
-    lines = Lines(centred_changes(x))
-    line = _strongest_line(lines)
-    if line is not None and (not lag or not _keeps_step(line, lag, len(x))):
-        # The lines of a season that lies well apart are no evidence for this one's harmonics.
-        other = lag if lag and _slip(line, lag, len(x)) > _SIDE_BAND else 0
-        period = _period_of(centred_changes(x, other), line)
-        if whole := _season_of_both(lines, line, lag, period):
-            return whole
-        shorter, longer = sorted((period, lag))
-        is_apart = lag and _slip(1 / shorter, longer, longer) > 0.125
-        return (shorter, longer) if is_apart else (period,)
-    if not lag:
-        return ()
-    lines = Lines(centred_changes(x, lag))
-    if multiples := _multiples(lag, len(x)):
-        gains = lines.gains_of_multiples(lag, multiples)
-        if lag in ROWS_A_DAY and 7 * lag in multiples:  # A week needs no more than a calendar's.
-            gains[multiples.index(7 * lag)] += _MULTIPLE_GAIN - _CALENDAR_GAIN
-        if gains.max() > _MULTIPLE_GAIN:
-            return _with_multiple(lag, multiples[gains.argmax()])
-    line = _strongest_line(lines)
-    if line is None or _slip(line, lag, len(x)) < _SIDE_BAND:
-        return (lag,)
-    return tuple(sorted({lag, _period_of(lines.changes, line)}))
-
-
-def _multiples(lag: int, length: int) -> list[int]:
-    return [k * lag for k in range(2, _MOST_MULTIPLE + 1) if 0 < 3 * k * lag <= length]
-
-
-def _with_multiple(lag: int, multiple: int) -> Periods:
-    """A week's shorter season is its day, though a third of it may have shown better."""
-    return multiple // 7 if multiple / 7 in ROWS_A_DAY else lag, multiple
-
-
-def _season_of_both(lines: Lines, line: float, lag: int, period: float) -> Periods:
-    """Return the longer season, if any, of which a whole one and a line's own are only parts."""
-    for multiple in _multiples(lag, lines.length):
-        is_shared = _slip(line, multiple, lines.length) < _MOST_SLIP
-        if is_shared and lines.support(multiple, (lag, period)).gain > _MULTIPLE_GAIN:
-            return _with_multiple(lag, multiple)
-    return ()
-
-
-def _slip(frequency: float, period: float, length: float) -> float:
-    """Return the cycles by which a line drifts from a season's nearest harmonic over a record."""
-    return abs(frequency - max(round(frequency * period), 1) / period) * length
-
-
-def _keeps_step(line: float, lag: int, length: int) -> bool:
-    """Tell whether a whole season accounts for a line, and better than a year just beside it."""
-    slip = _slip(line, lag, length)
-    rivals = [_slip(line, year, length) for year in _YEARS if round(year) == lag]
-    return slip < min([_MOST_SLIP, *rivals])
-
-
-def _strongest_line(lines: Lines) -> float | None:
-    """Return the frequency of the line that stands highest over its surroundings, if any does."""
-    changes, size = lines.changes, 2 * lines.length
-    power = np.abs(fft.rfft(changes, size)) ** 2
-    bins = np.arange(6, len(power) - 1)  # At least three cycles.
-    bins = bins[(power[bins] > power[bins - 1]) & (power[bins] >= power[bins + 1])]
-    # A cycle that wanders, as the sunspots' does, has shoulders that a line lacks.
-    shoulders = power.take(np.abs(bins[:, None] + _SHOULDERS), mode="clip").mean(axis=1)
-    if not (bins := bins[power[bins] > _OVER_SHOULDERS * shoulders]).size:
-        return None
-    heights = power[bins] / lines.noise(bins / size)
-    return None if heights.max() < _LINE_HEIGHT else _summit(changes, bins[heights.argmax()]) / size
-
-
-def _summit(changes: Array, start: int) -> float:
-    """Return the top of the tapered periodogram within one of ``start``, both in half bins.
-
-    Its logarithm is so near a parabola there that three of Newton's steps find it.
-    """
-    length, place = len(changes), float(start)
-    slopes = -1j * np.pi * (np.arange(length) / length - 0.5)
-    moments = changes * np.hanning(length) * np.array([slopes**0, slopes, slopes * slopes])
-    for _ in range(3):
-        value, first, second = moments @ np.exp(place * slopes)
-        curvature = (second / value - (first / value) ** 2).real
-        step = (first / value).real / max(-curvature, _FLATTEST_TOP)
-        place = min(max(place + step, start - 1), start + 1)
-    return place
-
-
-def _period_of(changes: Array, line: float) -> float:
-    """Return the season of which a line is a harmonic: a year or a whole number, if it fits."""
-    # Without a taper, what leaks from a strong line would pass for harmonics of its multiples.
-    lines = Lines(changes * np.hanning(len(changes)))
-    periods = [k / line for k in range(1, 5) if k == 1 or 3 * k / line <= lines.length]
-    (height,) = lines.heights(np.array([line]))
-    for_a_whole = min(_PLAIN_SLIP, _LINE_ERROR / np.sqrt(height))
-    for i, period in enumerate(periods):
-        slips = {year: _PLAIN_SLIP for year in _YEARS if abs(year / period - 1) < 0.01}
-        slips[round(period)] = for_a_whole
-        fitting = [p for p, most in slips.items() if _slip(line, p, lines.length) < most]
-        periods[i] = fitting[0] if fitting else float(period)
-    gains = [lines.support(period).gain for period in periods]
-    return periods[int(np.argmax(np.array(gains) - _HARMONIC_GAIN * np.arange(len(gains))))]
