@@ -83,12 +83,47 @@ def test_noise_that_grows_with_the_level_suits_the_logarithm(unit, lag):
     scales = BothScales.of(
         block_of(unit * np.array([level * (1 + 0.05 * e), level + 2 * e])), Events()
     )
-    assert_array_equal(search._suits_logarithm(scales, np.full(2, lag)), [1, 0])
+    assert_array_equal(search._suits_logarithm(scales, np.zeros(2), np.full(2, lag)), [1, 0])
 
 
 def test_even_noise_about_a_steady_level_is_left_to_the_logarithm():
     scales = BothScales.of(block_of(100 + noise((20, 100), 0)), Events())
-    assert search._suits_logarithm(scales, np.zeros(20, int)).all()
+    assert search._suits_logarithm(scales, np.zeros(20), np.zeros(20, int)).all()
+
+
+def test_small_counts_keep_their_spikes_and_their_zeros_are_no_dips():
+    rng = np.random.default_rng(0)
+    X = rng.poisson(10, (253, 100)) + 60.0 * (np.c_[:253] == 160)
+    assert (Forecaster(1).fit(X).events_["start"] == 160).sum() == 100
+    X = rng.poisson(3, (40, 50))
+    X[-1] = 3
+    assert len(Forecaster(1).fit(X).events_) <= 0.02 * 50  # The rate that the bar allows noise.
+
+
+@pytest.mark.parametrize("start", [200, 310, 380])
+@pytest.mark.parametrize(("factor", "step"), [(1, 50), (3, 0)])
+def test_a_shift_in_an_exact_schedule_is_found_on_its_own_scale(start, factor, step):
+    times = np.arange(528)
+    x = 2.0 + 5 * (times % 24 >= 8) * (times % 24 < 18)
+    x[start:] = factor * x[start:] + step
+    model = Forecaster(24).fit(x[:504])
+    assert model.events_[["start", "name"]].to_numpy().tolist() == [[start, "rise"]]
+    assert_allclose(model.forecast(24), x[504:], rtol=0.01)
+
+
+@pytest.mark.parametrize("length", [200, 260])
+def test_two_unlike_values_after_a_constant_leave_its_level_in_the_interval(length):
+    with pytest.warns(UserWarning, match="open"):
+        model = Forecaster().fit(np.r_[np.full(length, 5.0), 30, 28])
+    assert_allclose(np.ravel(model.forecast_interval(1)), [5, 28], atol=1.5)
+
+
+def test_a_first_value_must_stay_for_long_enough_to_be_a_launch():
+    # Before n values that all differ, k equal ones have the evidence 2 (k − 1) log n.
+    for n, k, start in [(300, 3, 3), (200, 3, 0), (200, 4, 4)]:
+        assert search._first_live(np.r_[np.full(k, 7.0), 50 + np.arange(n)]) == start
+    # A few moves may come late by chance: 2 k (1 + log(200 / k)) is 13 for one, and 22.4 for two.
+    assert [search._first_live(np.r_[[7.0] * (200 - k), 10 : 11 + k]) for k in (1, 2)] == [0, 198]
 
 
 def test_a_launch_ends_a_first_value_that_stays_too_long():
@@ -160,8 +195,9 @@ def test_shocks_have_their_series_times_and_a_sparse_series_has_none():
     assert not events_in(X, shocks=False)[0].has_shocks
 
 
-def test_a_zero_counts_as_a_hundredth_of_the_median():
+def test_a_zero_counts_as_a_hundredth_of_the_median_or_as_half_a_digit():
     assert_array_equal(search.with_zeros_lifted(np.array([[0, 200, 300.0]])), [[2, 200, 300]])
+    assert search.with_zeros_lifted(np.arange(0, 20, 2.0)[None])[0, 0] == 1
     assert_array_equal(search.with_zeros_lifted(np.zeros((1, 3))), np.zeros((1, 3)))
 
 

@@ -245,3 +245,18 @@ def test_what_the_year_brings_is_no_season_of_its_own(more):
 def test_a_second_season_is_not_taken_for_a_multiple_of_the_first(n, other):
     x = 5 * wave(7, n) + 5 * wave(other, n) + noise(n, 0)
     assert with_lines(x, 7) == (7, other)
+
+
+@pytest.mark.parametrize(
+    ("n", "calendar", "other"),
+    [(465, (7, 365.2425), 13), (720, (24, 168, 8765.82), 10), (720, (24, 168, 8765.82), 17)],
+)
+def test_a_season_near_a_harmonic_of_a_longer_one_is_found_in_a_short_record(n, calendar, other):
+    X = 8 * wave(calendar[0], n) + 4 * wave(other, n) + noise((6, n), 0)
+    assert find_periods(X, calendar) == [tuple(sorted((calendar[0], other)))] * 6
+
+
+@pytest.mark.parametrize("line", [4.02 / 365.2425, 3 / 7 - 2 / 365.2425, 1 / 7 + 1.5 / 3000])
+def test_a_line_beside_a_calendars_own_is_no_season(line):
+    x = 5 * wave(7, 3000) + 8 * wave(365.2425, 3000) + 3 * wave(1 / line, 3000) + noise(3000, 0)
+    assert find_periods(x[None], (7, 365.2425)) == [(7, 365.2425)]

@@ -18,6 +18,7 @@ from skcee._stacks import groups_of, take
 
 _STILL_OPEN = 0.025  # With less, a 95% interval leaves it out.
 _FADE = 8  # The power of an event's age at which that chance falls, once it has lasted.
+_SLIGHT = 0.1  # Of what is in doubt about another shift. A lesser one must not hide that.
 MOST_GAPS = 2  # Cycles with no value, across which a peak may still be returning.
 
 
@@ -63,7 +64,10 @@ def open_events(events: Events, now: Array, gap: Array, n_observed: Array) -> Op
 
     shifts = take(events.shifts, events.shifts.is_jump)
     doubts = _doubt(now[shifts.series] - shifts.time, n_observed[shifts.series])
-    for k in sorted(np.flatnonzero(doubts > _STILL_OPEN / 10), key=shifts.time.__getitem__):
+    stakes, highest = doubts * np.abs(shifts.effect), np.zeros(size)
+    np.maximum.at(highest, shifts.series, stakes)
+    matters = (doubts > _STILL_OPEN / 10) & (stakes >= _SLIGHT * highest[shifts.series])
+    for k in sorted(np.flatnonzero(matters), key=shifts.time.__getitem__):
         i, rescales = shifts.series[k], shifts.rescales[k]  # A series' latest shift decides.
         time[i], chance[i], is_relative[i] = shifts.time[k], doubts[k], rescales
         ratio[i], offset[i] = np.exp(-shifts.log_effect[k]), -shifts.effect[k] * ~rescales

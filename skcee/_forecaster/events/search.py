@@ -17,7 +17,7 @@ from skcee._forecaster.arrays.statistics import (
     season_test,
 )
 from skcee._forecaster.events.effects import Events, Shifts
-from skcee._forecaster.events.rounding import least_shocks
+from skcee._forecaster.events.rounding import last_digits, least_shocks
 from skcee._forecaster.events.shocks import EVIDENCE, Shock, find_shocks, longest_passing
 from skcee._forecaster.events.special_days import Weeks, find_special_days
 from skcee._forecaster.events.verdicts import closed_in, events_of, pauses_in
@@ -29,6 +29,8 @@ from skcee._stacks import concatenate, groups_of, one_row, take
 
 _MOST_ZEROS = 0.2  # With more, zeros are the series' own habit, and no value is wild.
 _LOG_LEAD = 5.0  # In log L. Shocks to positive data more often multiply than add.
+_SMALL_COUNT = 20  # In digits. Under it the logarithm swells dips and hides spikes, and must lead.
+_WILD_CHANGES = 8  # Those that two wild values make, over a row and a season.
 _WALL_LEAD = 10.0  # In −2 log L. People keep the wall clock, so UTC must prove itself.
 
 
@@ -83,8 +85,11 @@ def follows_wall_clock(block: Block, request: Request) -> Array:
 
 
 def with_zeros_lifted(x: Array) -> Array:
-    """Put a small value in place of each zero, so that it has a logarithm."""
-    return np.where(x == 0, ZERO_AS * quantile(x)[:, None], x) if (x == 0).any() else x
+    """Give each zero a logarithm, by a small value in its place: at least half a digit."""
+    if not (x == 0).any():
+        return x
+    small = np.maximum(ZERO_AS * quantile(x), last_digits(x, np.zeros(len(x), int)) / 2)
+    return np.where(x == 0, small[:, None], x)
 
 
 def are_sparse(x: Array) -> Array:
@@ -111,7 +116,7 @@ def find_events(
     scales = raw if is_untouched else BothScales.of(block, events, takes_zeros=True)
     lags *= 3 * lags <= observed_spans(scales.x)[1]
     is_sparse = are_sparse(scales.x)
-    on_log = scales.can_log & ~is_sparse & _suits_logarithm(scales, lags)
+    on_log = scales.can_log & ~is_sparse & _suits_logarithm(scales, digits, lags)
     if request.finds_days and block.calendar is not None:
         events = _with_days(events, block, scales, on_log)
         if events.days.series.size:
@@ -202,15 +207,22 @@ def _first_live(x: Array) -> int:
     return int(start) if 2 * min(crowded, unlikely) > EVIDENCE else 0
 
 
-def _suits_logarithm(scales: BothScales, lags: Array) -> Array:
+def _suits_logarithm(scales: BothScales, digits: Array, lags: Array) -> Array:
     """Tell whose noise is more even on the logarithm, by Laplace's likelihood of its changes."""
     changes = differenced(scales.tested, 1)
     for lag, rows in groups_of(lags):
         if lag:
             changes[:, rows] = differenced(changes[:, rows], lag)
-    sizes = mean(np.abs(tamed(changes.reshape(2 * len(lags), -1), 8))).reshape(2, -1) + 1e-300
+    held = tamed(changes.reshape(2 * len(lags), -1), _WILD_CHANGES)
+    sizes, counts = mean(np.abs(held)).reshape(2, -1) + 1e-300, count(changes[0])
     level = mean(logarithm(scales.x) + 0 * changes[0])
-    return count(changes[0]) * (np.log(sizes[1]) + level - np.log(sizes[0])) < _LOG_LEAD
+    lead = np.where(_SMALL_COUNT * digits > np.exp(level), -_LOG_LEAD, _LOG_LEAD)
+    suits = counts * (np.log(sizes[1]) + level - np.log(sizes[0])) < lead
+    # An exact pattern has no noise to go by, so the scale with fewer changes has it.
+    moves = np.abs(changes)
+    n_moves = (moves > 1e-9 * np.fmax.reduce(moves, axis=2, keepdims=True)).sum(axis=2)
+    is_exact = n_moves.min(axis=0) <= np.minimum(_WILD_CHANGES, counts // 12)
+    return np.where(is_exact, n_moves[1] < n_moves[0], suits)
 
 
 def _with_days(events: Events, block: Block, scales: BothScales, on_log: Array) -> Events:

@@ -48,16 +48,17 @@ def with_lines(x: Array, lag: int) -> Periods:
     return tuple(sorted({lag, _period_of(lines, line)}))
 
 
-def other_season(x: Array, periods: Periods, longer: list[float]) -> float | None:
-    """Return the period of a line that neither ``periods`` nor ``longer`` ones explain."""
-    lag = int(periods[0])
+def other_season(x: Array, lag: int, longer: list[float]) -> tuple[float, set[float]] | None:
+    """Return the period of a line beside a calendar's seasons, and those that could explain it."""
     lines = Lines(centred_changes(x, lag))
-    # The longer seasons have their first harmonics, and put side lines beside the short one's.
-    slow = [k / period for period in longer for k in range(-_FIRST_HARMONICS, _FIRST_HARMONICS + 1)]
-    line = _strongest_line(lines, np.add.outer(np.arange(lag // 2 + 1) / lag, [0, *slow]).ravel())
-    if line is None or any(_is_harmonic(lines, line, period) for period in periods):
+    # The longer seasons have their first harmonics. A year puts them beside the short one's too.
+    own = np.arange(lag // 2 + 1)[:, None] / max(lag, 1)
+    ranks = np.arange(-_FIRST_HARMONICS, _FIRST_HARMONICS + 1)
+    known = [own, *(ranks / period + own * (period % 1 > 0) for period in longer)]
+    line = _strongest_line(lines, np.concatenate(known, axis=None))
+    if line is None or (lag and _slip(line, lag, len(x)) < _SIDE_BAND):
         return None
-    return _period_of(lines, line)
+    return _period_of(lines, line), {p for p in longer if _is_harmonic(lines, line, p)}
 
 
 def stands_apart(x: Array, lag: int, longer: float) -> bool:

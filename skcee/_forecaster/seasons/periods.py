@@ -49,8 +49,7 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
         lags[pvalues < _CALENDAR_LEVEL] = short[0]
     longer = [period for period in calendar if period not in short]
     found = [_borne_out(x[:n], lag, longer) for x, n, lag in zip(X, lengths, lags.tolist())]
-    for row in ((lags > 0) & (lengths >= _FEWEST_FOR_LINES)).nonzero()[0].tolist():
-        found[row] = _with_other_season(X[row, : lengths[row]], found[row], longer)
+    dated = [row for row, own in enumerate(found) if own and lengths[row] >= _FEWEST_FOR_LINES]
 
     # A year's many harmonics can pass for a short season that the calendar does not suggest.
     is_open = np.array([not periods for periods in found]) | (bool(short) & (lags == 0))
@@ -65,6 +64,8 @@ def find_periods(X: Array, calendar: Periods) -> list[Periods]:
                 found[row] = with_lines(x, lag) if is_long else (lag,) * (lag > 0)
             elif lag and stands_apart(x, lag, found[row][0]):
                 found[row] = _borne_out(x, lag, longer)
+    for row in dated:
+        found[row] = _with_other_season(X[row, : lengths[row]], found[row], longer)
     return found
 
 
@@ -83,11 +84,13 @@ def _borne_out(x: Array, lag: int, longer: list[float]) -> Periods:
 
 def _with_other_season(x: Array, periods: Periods, longer: list[float]) -> Periods:
     """Add to a calendar's seasons one that it does not suggest, which may have passed for them."""
-    if (other := other_season(x, periods, longer)) is None:
+    lag = 0 if periods[0] in longer else int(periods[0])
+    if (found := other_season(x, lag, longer)) is None:
         return periods
-    lag, times = int(periods[0]), np.arange(len(x))[None]
+    (other, rivals), times = found, np.arange(len(x))[None]
     (waves,) = fit_season(x, x, np.zeros((0, len(x))), 0, (other,), lag).at(times)
-    return tuple(sorted({other, *_borne_out(x - waves, lag, longer)}))
+    rest = _borne_out(x - waves, lag, longer)
+    return periods if rivals.intersection(rest) else tuple(sorted({other, *rest}))
 
 
 def _flattened(changes: Array) -> Array:
