@@ -102,9 +102,9 @@ def test_small_counts_keep_their_spikes_and_their_zeros_are_no_dips():
 
 @pytest.mark.parametrize("start", [200, 310, 380])
 @pytest.mark.parametrize(("factor", "step"), [(1, 50), (3, 0)])
-def test_a_shift_in_an_exact_schedule_is_found_on_its_own_scale(start, factor, step):
-    times = np.arange(528)
-    x = 2.0 + 5 * (times % 24 >= 8) * (times % 24 < 18)
+@pytest.mark.parametrize("day", [np.repeat([2.0, 7, 2], [8, 10, 6]), 9e5 + 2e5 * noise(24, 0)])
+def test_a_shift_in_an_exact_schedule_is_found_on_its_own_scale(start, factor, step, day):
+    x, step = np.resize(day, 528), step * day.min() / 2
     x[start:] = factor * x[start:] + step
     model = Forecaster(24).fit(x[:504])
     assert model.events_[["start", "name"]].to_numpy().tolist() == [[start, "rise"]]
@@ -124,6 +124,7 @@ def test_a_first_value_must_stay_for_long_enough_to_be_a_launch():
         assert search._first_live(np.r_[np.full(k, 7.0), 50 + np.arange(n)]) == start
     # A few moves may come late by chance: 2 k (1 + log(200 / k)) is 13 for one, and 22.4 for two.
     assert [search._first_live(np.r_[[7.0] * (200 - k), 10 : 11 + k]) for k in (1, 2)] == [0, 198]
+    assert not search._first_live(np.repeat([7.0, 8, 9, 8], [100, 3, 3, 2]))
 
 
 def test_a_launch_ends_a_first_value_that_stays_too_long():

@@ -260,3 +260,9 @@ def test_a_season_near_a_harmonic_of_a_longer_one_is_found_in_a_short_record(n, 
 def test_a_line_beside_a_calendars_own_is_no_season(line):
     x = 5 * wave(7, 3000) + 8 * wave(365.2425, 3000) + 3 * wave(1 / line, 3000) + noise(3000, 0)
     assert find_periods(x[None], (7, 365.2425)) == [(7, 365.2425)]
+
+
+def test_a_whole_season_with_no_high_line_is_found_beside_the_year():
+    pattern = 0.3 * np.resize([1.0, -1, 0, 2, 0, 0, -2, 1, 1, -2], 900)
+    x = pattern + 10 * wave(365.2425, 900) + noise(900, 0)
+    assert find_periods(x[None], (7, 365.2425)) == [(10, 365.2425)]
