@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skcee._common import Array
+from skcee._common import EPS, Array
 from skcee._forecaster.arrays.block import Block
 from skcee._forecaster.arrays.statistics import (
     count,
@@ -135,7 +135,9 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
 def _with_outliers(white: Array, outliers: Outliers, first_times: Array, rmse: Array) -> Array:
     """Give each outlier, which the members took for a gap, its error: at least a shock's."""
     white, columns = white.copy(), outliers.time - first_times[outliers.series]
-    sizes = np.fmax(np.abs(outliers.effect) / (rmse[outliers.series] + 1e-300), np.sqrt(EVIDENCE))
+    effects = np.abs(outliers.effect)
+    noise = np.fmax(rmse[outliers.series], EPS * effects) + 1e-300  # A constant has none.
+    sizes = np.maximum(effects / noise, np.sqrt(EVIDENCE))
     inside = (columns >= 0) & (columns < white.shape[1])
     white[outliers.series[inside], columns[inside]] = np.copysign(sizes, outliers.effect)[inside]
     return white

@@ -102,7 +102,8 @@ def test_a_slow_ramp_that_starts_on_a_long_stair_has_no_launch():
     assert Forecaster().fit(X).events_.empty
 
 
+@pytest.mark.parametrize("unit", [1, 2.0**60])
 @pytest.mark.parametrize("row", [200, 380])
-def test_a_constant_with_one_spike_has_no_launch(row):
-    x = np.where(np.arange(400) == row, 50.0, 20)
+def test_a_constant_with_one_spike_has_no_launch(row, unit):
+    x = unit * np.where(np.arange(400) == row, 50.0, 20)
     assert Forecaster().fit(x).events_[["start", "name"]].to_numpy().tolist() == [[row, "spike"]]
