@@ -66,6 +66,10 @@ def test_the_past_gives_a_series_runs_and_jumps_on_its_scale(on_log, sizes):
     assert_allclose([s.size for s in found], sizes)
 
 
+def test_a_last_zero_in_large_units_is_wild():
+    assert judged([1e9] * 40 + [0], [shock(40, size=-1e9)]).outliers.time == 1040
+
+
 def test_a_last_jump_to_zeros_is_a_closure_and_one_that_would_pass_is_wild():
     level = np.full(40, 10)
     events = judged([*level, 0, nan, 0], [shock(40, size=-10)])

@@ -129,7 +129,7 @@ def _would_pass(jump: Shock, since: Array, shocks: list[Shock], size: Array, on_
     if len(since) > 1:  # Spikes that are common also come in a row.
         ended += size * (n_spikes / size) ** len(since)
     else:
-        ended += abs(jump.size) / (1 if on_log else abs(since[0]) + 1e-300) / _SMALL_JUMP
+        ended += abs(jump.size) / (1 if on_log else abs(since[0]) + 1e-150) / _SMALL_JUMP
     stayed = sum(s.stop is None and abs(s.size / jump.size) > _ALIKE for s in shocks)
     return bool(ended > stayed + (len(since) > 1))
 
