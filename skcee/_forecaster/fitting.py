@@ -134,6 +134,8 @@ def fit_ensemble(block: Block, request: Request) -> tuple[Ensemble, Misfits]:
 
 def _with_outliers(white: Array, outliers: Outliers, first_times: Array, rmse: Array) -> Array:
     """Give each outlier, which the members took for a gap, its error: at least a shock's."""
+    if not outliers.series.size:
+        return white
     white, columns = white.copy(), outliers.time - first_times[outliers.series]
     effects = np.abs(outliers.effect)
     noise = np.fmax(rmse[outliers.series], EPS * effects) + 1e-300  # A constant has none.

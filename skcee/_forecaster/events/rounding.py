@@ -3,7 +3,7 @@
 import numpy as np
 
 from skcee._common import Array
-from skcee._forecaster.arrays.statistics import carried_forward, differenced
+from skcee._forecaster.arrays.statistics import carried_forward
 
 _OF_A_FLOAT = 1e-12  # Of the largest value. In an exact pattern, even that would stand out.
 _FEWEST_STEPS = 6  # Times that the least step is taken. A rarer one may be a price's.
@@ -20,7 +20,8 @@ def last_digits(x: Array, lags: Array, known: Array | float = 0.0) -> Array:
     too steady to show their own.
     """
     largest = np.fmax.reduce(np.abs(x), axis=1)
-    steps = np.abs(differenced(carried_forward(x, np.full(len(x), np.nan)), 1))
+    filled = carried_forward(x, np.full(len(x), np.nan)) if np.isnan(x).any() else x
+    steps = np.abs(filled[:, 1:] - filled[:, :-1])
     is_step = steps > _OF_A_FLOAT * largest[:, None]
     least = steps.min(axis=1, where=is_step, initial=np.inf)
     is_least = is_step & (steps < _DIGITS * least[:, None])
@@ -36,5 +37,6 @@ def least_shocks(x: Array, digits: Array, on_log: Array) -> Array:
     """Return the size that a shock from each row on must pass, on its series' scale."""
     least = np.maximum(_DIGITS * digits, _OF_A_FLOAT * np.fmax.reduce(np.abs(x), axis=1))
     # On the logarithm that is a share of the level: the higher of those on either side of the step.
-    levels = np.fmax(x, x - differenced(x, 1))
+    levels = x.copy()
+    np.fmax(x[:, 1:], x[:, :-1], out=levels[:, 1:])
     return least[:, None] / np.where(on_log[:, None], np.where(levels > 0, levels, np.inf), 1)
