@@ -72,6 +72,8 @@ def find_shocks(z: Array, least: Array, lags: Array, cycles: Array) -> dict[int,
         left = z[rows]
         if lag < 0 or not (shocks := list(_search(left, least[rows], lag))):
             continue
+        if lag > _MARGIN:
+            shocks += _hidden_by_pairs(shocks, left, least[rows], lag)
         for i, shock in _measured_again(shocks, z[rows], left, lag):
             found.setdefault(int(rows[i]), []).append(shock)
     kept = {}
@@ -90,7 +92,6 @@ def _search(left: Array, least: Array, lag: int) -> Iterator[tuple[int, Shock]]:
     """Take the shocks out of ``left`` in place, and yield each with its series."""
     latest, longest = last_observed(left), longest_passing(count(left))
     lengths = latest[:, -1] + 1
-    sizes: dict[tuple[int, int], float] = {}
     owners, firsts, cores = _windows(lengths)
     active, width = np.arange(len(owners)), min(_CORE + 2 * _MARGIN, left.shape[1])
     for _ in range(_MOST_ROUNDS):
@@ -119,7 +120,6 @@ def _search(left: Array, least: Array, lag: int) -> Iterator[tuple[int, Shock]]:
         is_own |= is_shown & is_stuck & (boxes.stop >= 0)
         best, taken_until = np.zeros(len(left)), np.full(len(left), -1)
         np.maximum.at(best, owner[is_own], evidence[is_own])
-        is_open = np.zeros(len(owners), bool)
         for k in np.flatnonzero(is_own & (evidence >= _SAME_ROUND * best[owner])).tolist():
             if starts[k] > taken_until[i := owner[k]]:
                 stop = None if boxes.stop[k] < 0 else int(stops[k])
@@ -129,13 +129,26 @@ def _search(left: Array, least: Array, lag: int) -> Iterator[tuple[int, Shock]]:
                 box = _ended_if_ebbed(box, known, longest[i])
                 taken_until[i] = (box.stop or box.start) + _MARGIN
                 yield from ((i, shock) for shock in _taken_out(box, left[i], longest[i]))
-                # Beside two like shocks a season apart, a third looked usual in its own window.
-                if any(is_like(sizes.get((i, box.start + by), 0), box.size) for by in (-lag, lag)):
-                    is_open |= owners == i
-                sizes[i, box.start] = box.size
-        is_open[active[is_shown & (taken_until[owner] >= 0)]] = True
-        if not (active := is_open.nonzero()[0]).size:
+        if not (active := active[is_shown & (taken_until[owner] >= 0)]).size:
             return
+
+
+def _hidden_by_pairs(
+    found: list[tuple[int, Shock]], left: Array, least: Array, lag: int
+) -> list[tuple[int, Shock]]:
+    """Search again where like shocks lay a season apart: a third looked usual beside them.
+
+    A short season's lies in the same window, which the next round has searched already. One
+    more search at the end costs half as much as opening the windows again after each pair.
+    """
+    sizes = {(i, shock.start): shock.size for i, shock in found}
+    paired = {i for (i, t), size in sizes.items() if is_like(sizes.get((i, t + lag), 0), size)}
+    if not (series := sorted(paired)):
+        return []
+    rest = left[series]
+    more = [(series[k], shock) for k, shock in _search(rest, least[series], lag)]
+    left[series] = rest
+    return more
 
 
 def _measured_again(
