@@ -178,3 +178,13 @@ def test_a_strong_tone_is_one_peak():
 @pytest.mark.parametrize(("zeros", "family"), [((), "autoregression"), ([0.5], "given")])
 def test_the_family_of_a_fit_with_no_search(zeros, family):
     assert set(Joint(2, zeros).fit(shared_rhythm(100)[0]).summary()["family"]) == {family}
+
+
+def test_a_miss_in_one_channel_is_reported_though_the_other_has_none():
+    X = np.random.default_rng(0).standard_normal((8000, 2))
+    spectrum = np.fft.rfft(X[:, 0])
+    spectrum[1000:2000] *= 0.1
+    X[:, 0] = np.fft.irfft(spectrum)
+    misses = Joint(0).fit(X).summary()["spectrum_miss"]
+    # A flat model has the mean power, 0.75 + 0.25 × 0.01, where the band has 0.01.
+    assert_allclose(misses, [10 * np.log10(0.7525 / 0.01), 0], atol=1)

@@ -234,3 +234,8 @@ def test_whole_numbers_end_before_they_would_wrap_round():
     assert timeline.future(4).tolist() == [k * step for k in range(3, 7)]
     with pytest.raises(ValueError, match="past the last label"):
         timeline.future(14)
+
+
+def test_a_labels_slack_grows_by_its_own_size_for_each_record_length_ahead():
+    rule = Ruler(0.0, 2.0, quantum=0, slack=0.1, position=10)
+    assert_allclose(rule.tolerance(51)[[0, 10, 20, 50]], [0.2, 0.4, 0.6, 0.8])
