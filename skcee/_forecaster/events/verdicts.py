@@ -92,13 +92,13 @@ def events_of(
     outliers, shifts, pauses = [Events().outliers], [Events().shifts], [Events().pauses]
     for i, shocks in found.items():
         x, distances, first = X[i], np.full(X.shape[1], np.nan), first_times[i]
-        every = past.shocks(i, first, on_log[i]) + shocks
         jumps = [shock for shock in shocks if shock.stop is None]
         for box in (shock for shock in shocks if shock.stop is not None):
             distances[box.start : box.stop] = box.size
         if jumps:
             rows = slice(jumps[-1].start, None)
             since = x[rows][~np.isnan(x[rows])]
+            every = past.shocks(i, first, on_log[i]) + shocks
             if len(since) > 1 and not since.any():
                 pauses.append(
                     Pauses(*one_row(i, first + rows.start, NEVER, -_level(x, rows.start)))
