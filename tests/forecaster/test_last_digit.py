@@ -107,3 +107,11 @@ def test_a_slow_ramp_that_starts_on_a_long_stair_has_no_launch():
 def test_a_constant_with_one_spike_has_no_launch(row, unit):
     x = unit * np.where(np.arange(400) == row, 50.0, 20)
     assert Forecaster().fit(x).events_[["start", "name"]].to_numpy().tolist() == [[row, "spike"]]
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.2, 0.25])
+@pytest.mark.parametrize("unit", [1, 0.18])
+def test_a_wobble_of_the_last_digit_is_no_event_and_a_spike_still_is(spread, unit):
+    x = unit * np.round(20.3 + spread * noise(300, 0))
+    x[150] += 6 * unit
+    assert Forecaster().fit(x).events_["start"].tolist() == [150]
