@@ -56,11 +56,11 @@ def test_the_basis_is_orthonormal_and_strictly_causal():
     assert_allclose((rows @ rows.conj().T).real / 2000, np.eye(9), atol=1e-12)
 
 
-def interpolant(spectrum, zeros, n_points=8192):
+def interpolant(spectrum, zeros, n_points=8192, highest=400):
     delays = delays_on_grid(n_points)
     values = spectrum(-np.angle(delays))
     fit = regress(np.array(zeros), values[None, None] + 0j, delays)
-    sigma, A = as_polynomials(fit, np.array([[values.mean()]]), 400)
+    sigma, A = as_polynomials(fit, np.array([[values.mean()]]), highest)
     return ShapingFilter(sigma, A[:, 0, 0], fit.noise[0, 0])
 
 
@@ -75,18 +75,35 @@ def test_the_poles_interpolate_at_the_mirror_images_of_the_zeros():
     assert_allclose(positive_real_values(model, points), positive_real_values(truth, points))
 
 
-def test_crowded_roots_are_held_by_common_factors():
-    angles = np.linspace(0.05, 0.5, 12)
-    zeros, poles = (np.ravel([pair(radius, angle) for angle in angles]) for radius in (0.97, 0.995))
+def crowded(angles, radii):
+    """Return the spectrum of pairs of zeros and poles at these angles, and the upper zeros."""
+    zeros, poles = (np.ravel([pair(radius, angle) for angle in angles]) for radius in radii)
 
     def spectrum(angles):
         z = np.exp(1j * angles)[:, None]
         return np.abs((z - zeros) / (z - poles)).prod(axis=1) ** 2
 
-    model, grid = interpolant(spectrum, zeros[::2]), np.linspace(0, 0.5, 400)
+    return spectrum, zeros[::2]
+
+
+def test_crowded_roots_are_held_by_common_factors():
+    spectrum, zeros = crowded(np.linspace(0.05, 0.5, 12), (0.97, 0.995))
+    model, grid = interpolant(spectrum, zeros), np.linspace(0, 0.5, 400)
     assert is_valid(model)
     assert order_of(model) < 150
     assert_allclose(model.spectral_density(grid)[1] / 2, spectrum(2 * np.pi * grid), rtol=1e-6)
+
+
+def test_a_higher_order_is_used_only_if_it_halves_the_growth_of_rounding():
+    spectrum, zeros = crowded(np.linspace(0.05, 0.4, 5), (0.7, 0.98))
+    angles, growth = np.linspace(0, 2 * np.pi, 8192, endpoint=False), {}
+    for highest in range(22, 30, 2):  # Too low for any order to be safe.
+        model = interpolant(spectrum, zeros, highest=highest)
+        response = freqz([1], model.numerator, angles)[1]
+        in_lags = np.mean(spectrum(angles) * np.abs(response) ** 2)
+        growth[order_of(model)] = (model.denominator**2).sum() * in_lags
+    assert len(growth) > 1
+    assert (np.diff(np.log2([*growth.values()])) < -1).all()
 
 
 def test_the_start_of_each_record_counts_in_the_deviance():
