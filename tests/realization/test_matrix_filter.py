@@ -29,12 +29,14 @@ def test_the_density_is_in_the_units_of_fs(onesided, low, sides):
 
 
 @pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
-def test_poles_beside_the_circle_keep_the_digits_of_the_lags():
-    truth = system(pair(1 - 1e-7, 0.3) + pair(0.999, 0.35), [0.5])
+@pytest.mark.parametrize("angle", [0.3, 0.33, 0.36, 0.39, 0.42])
+def test_poles_beside_the_circle_keep_the_digits_of_the_lags(angle):
+    # The last bit of a coefficient moves these lags by 3e-10, and a plain solve loses about 1e-8.
+    truth = system(pair(1 - 1e-7, angle) + pair(0.99, angle + 0.5), [0.5])
     model = VectorShapingFilter(
         truth.numerator[:, None, None], truth.denominator[:, None, None], [[1]]
     )
-    assert_allclose(model.covariances(4).ravel(), true_covariances(truth), rtol=1e-8)
+    assert_allclose(model.covariances(4).ravel(), true_covariances(truth), rtol=1e-9)
 
 
 def test_only_a_multiple_of_the_identity_is_shared():
