@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 from scipy.signal import argrelmax
+from scipy.special import binom
 
 from skcee._common import Array
 from skcee._realization.filter import ShapingFilter
@@ -29,6 +30,7 @@ _REACH, _N_POINTS = 40, 81  # Of the spectrum around a pole, in half widths.
 _CHOICE = 1.2  # On the errors, for the choice of the model. Set on simulated structures.
 _SAME_SHAPE = 0.95  # The cosine between two shapes.
 _LARGEST_EXPONENT = 300.0
+_TAYLOR_DEGREE, _TAYLOR_REACH = 20, 2.0  # Within this reach over the order, 13 digits are right.
 
 
 class Mode(NamedTuple):
@@ -57,6 +59,7 @@ def modes_of_series(model: ShapingFilter, diagnostics: Diagnostics) -> list[Mode
     """Return the modes of one series, the slowest first."""
     angles, density = model._spectrum.samples
     poles = _poles_under(model.denominator, angles[argrelmax(density)[0]])
+    poles = _with_hidden_ones(model.denominator, poles, _bin_width(diagnostics))
     S, A = (p[:, None, None] for p in (model.numerator, model.denominator))
     transfer = _Transfer(S, A, np.sqrt([[model.noise_variance]]), model.covariances(0))
     return _supported(transfer, poles, diagnostics)
@@ -88,6 +91,27 @@ def _poles_under(a: Array, angles: Array) -> Array:
         except RuntimeError:  # None did.
             return np.zeros(0, complex)
     return 1 / found.root[found.converged & (np.abs(found.root) > 1)]
+
+
+def _with_hidden_ones(a: Array, poles: Array, bin_width: float) -> Array:
+    """Add the poles within a bin of each line, which need not make peaks of their own.
+
+    They are the small roots of a's Taylor series there, in v, where z⁻¹ = (1 + v / n) / line.
+    """
+    n, lags = len(a) - 1, np.arange(len(a))
+    if not (lines := poles[np.abs(poles) > 1 - bin_width]).size:
+        return poles
+    degrees, reach = np.arange(min(n, _TAYLOR_DEGREE), -1, -1), min(bin_width, _TAYLOR_REACH / n)
+    expansion = binom(lags[:, None], degrees) / float(n) ** degrees
+    for line in lines:
+        offsets = np.roots((a / line**lags) @ expansion) / n
+        if len(near := offsets[np.abs(offsets) < reach]) > 1:
+            poles = np.r_[poles[np.abs(line / poles - 1) >= reach], line / (1 + near)]
+    return poles
+
+
+def _bin_width(record: Diagnostics) -> float:
+    return float(2 * np.pi / record.n_observed.max())
 
 
 class _Transfer:
@@ -145,7 +169,7 @@ def _values(p: Array, delays: Array) -> Array:
 
 
 def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> list[Mode]:
-    bin_width = 2 * np.pi / diagnostics.n_observed.max()
+    bin_width = _bin_width(diagnostics)
     poles, modes = _resonant(poles, bin_width, len(transfer.A)), []
     decays, angles = -np.log(np.abs(poles)), np.angle(poles)
     shapes, terms = transfer.terms_of(poles)
@@ -153,14 +177,18 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
     floors = np.abs(whole - own).max(axis=0) / (whole[0] + 1e-300)
     is_own = (_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])
     # A burst's own noise makes peaks too, but only a few times as high as what lies around them.
-    for i in np.flatnonzero(is_own & (floors * (diagnostics.burstiness - 1) < 1 / _OWN_PEAK)):
-        if _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics) < _LEVEL:
-            n_samples = float(diagnostics.n_paired(2 / decays[i]))
-            error = _error(decays[i], n_samples, floors[i])
-            share = 2 * np.average(terms[i].diagonal().real, weights=transfer.variances)
+    is_clear = is_own & (floors * (diagnostics.burstiness - 1) < 1 / _OWN_PEAK)
+    shares = 2 * np.einsum("kii,i->k", terms.real, transfer.variances) / transfer.variances.sum()
+    is_free = np.ones(len(poles), bool)
+    for i in sorted(np.flatnonzero(is_clear), key=lambda i: -shares[i]):
+        if is_free[i] and _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics) < _LEVEL:
+            parts = is_free & _are_parts_of(i, poles, shapes, bin_width)
+            is_free &= ~parts
+            pole = _centre(poles[parts], shares[parts])
+            error = _error(decays[i], float(diagnostics.n_paired(2 / decays[i])), floors[i])
             shape = _with_largest_one(shapes[i] * np.sqrt(transfer.variances))
-            modes.append(Mode(poles[i], error, float(np.clip(share, 0, 1)), shape))
-    return _with_split_ones_joined(modes, bin_width)
+            modes.append(Mode(pole, error, float(np.clip(shares[parts].sum(), 0, 1)), shape))
+    return sorted(modes, key=lambda mode: abs(np.log(mode.pole)))
 
 
 def _pvalue(
@@ -173,20 +201,17 @@ def _pvalue(
     return trace.pvalue(trace.summit(angle, decay), 2 * decay, record, len(shape))
 
 
-def _with_split_ones_joined(modes: list[Mode], bin_width: float) -> list[Mode]:
-    """Burg's method can split a strong tone into two lines of one shape, under a bin apart."""
-    joined = modes[:1]
-    for mode in modes[1:]:
-        last = joined[-1]
-        sizes = np.linalg.norm(mode.shape) * np.linalg.norm(last.shape)
-        is_alike = abs(np.vdot(mode.shape, last.shape)) > _SAME_SHAPE * sizes
-        if is_alike and abs(np.angle(mode.pole / last.pole)) < bin_width:
-            share = last.share + mode.share
-            pole = last.pole * (mode.pole / last.pole) ** (mode.share / (share or 1))
-            joined[-1] = last._replace(pole=pole, share=min(share, 1))
-        else:
-            joined.append(mode)
-    return joined
+def _are_parts_of(line: int, poles: Array, shapes: Array, bin_width: float) -> Array:
+    """Burg's method can split a strong tone into several lines of one shape, under a bin apart.
+
+    Only the strongest need pass for a mode, since the others stand on its flanks.
+    """
+    is_alike = np.abs(shapes @ shapes[line].conj()) > _SAME_SHAPE
+    return is_alike & (np.abs(np.log(poles / poles[line])) < bin_width)
+
+
+def _centre(poles: Array, shares: Array) -> complex:
+    return complex(np.exp(np.average(np.log(poles), weights=shares.clip(1e-300))))
 
 
 def _resonant(poles: Array, bin_width: float, size: int) -> Array:

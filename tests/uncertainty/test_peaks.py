@@ -80,6 +80,21 @@ def test_a_pure_tone_that_is_split_is_one_real_peak_and_one_mode(angle):
     assert row.share == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(("length", "noise"), [(300, 1e-2), (2000, 1e-2), (2000, 1e-4), (10**4, 0)])
+def test_a_strong_tone_keeps_its_whole_share_however_it_is_split(length, noise):
+    angles = np.linspace(0.2, 2.9, 39)[13:21]
+    X = np.sin(np.outer(np.arange(length), angles))
+    model = Filter().fit(X + noise * np.random.default_rng(0).standard_normal(X.shape))
+    found, peaks = model.modes(fs=2 * np.pi), real(model, fs=2 * np.pi)
+    # A part of a cycle moves the sample's mean, and taking that out leaves a faint constant.
+    constants = peaks.query("frequency == 0")
+    assert (constants["power"] < 2 * X.mean(axis=0)[constants["series"]] ** 2).all()
+    for table in (peaks.query("frequency > 0"), found):
+        assert_allclose(table.sort_values("series")["frequency"], angles, atol=2 / length)
+    assert_allclose(found["share"], 1, atol=0.01)
+
+
 @pytest.mark.parametrize(("radius", "order"), [(0.99, 2), (0.9, 2), (0.97, 12)])
 def test_the_error_of_a_frequency_is_its_scatter(radius, order):
     X = simulate(system(pair(radius, 1.2), []), 200_000).reshape(100, -1).T

@@ -61,17 +61,28 @@ def test_only_distinct_light_poles_over_a_bin_from_the_ends_can_resonate():
     assert_allclose(np.log(modes._resonant(poles, 0.1, 600)), np.delete(kept, 2))
 
 
-def test_lines_of_one_shape_within_a_bin_become_one_at_the_centre_of_their_shares():
-    def joined(angle, shape, share=0.1):
-        first = Mode(np.exp(1j), 0.01, 3 * share, np.array([3, 3j]))
-        second = Mode(np.exp(1j * angle), 0.01, share, np.array(shape))
-        found = modes._with_split_ones_joined([first, second], 0.1)
-        return [(np.angle(mode.pole), mode.share) for mode in found]
+def test_the_parts_of_a_line_have_its_shape_and_lie_within_a_bin_of_it():
+    poles = np.exp([1j, 1.08j, 0.92j - 0.01, 1.12j, 1j - 0.12, 1.08j])
+    shapes = np.array([[3, 3j], *[[2j, -2.2]] * 4, [2j, -0.5]])
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    assert np.flatnonzero(modes._are_parts_of(0, poles, shapes, 0.1)).tolist() == [0, 1, 2]
 
-    assert_allclose(joined(1.08, [2j, -2.2]), [(1.02, 0.4)])
-    assert_allclose(joined(1.08, [2j, -2.2], 0.3), [(1.02, 1)])
-    assert_allclose(joined(1.12, [2j, -2.2]), [(1, 0.3), (1.12, 0.1)])
-    assert_allclose(joined(1.08, [2j, -0.5]), [(1, 0.3), (1.08, 0.1)])
+
+def test_parts_join_at_the_centre_of_their_shares_and_a_negative_one_has_no_say():
+    poles = np.exp([1j - 0.01, 1.08j - 0.05, 1.05j])
+    assert modes._centre(poles, np.array([0.3, 0.1, -0.2])) == pytest.approx(np.exp(1.02j - 0.02))
+
+
+@pytest.mark.parametrize(("order", "bin_width"), [(10, 0.01), (150, 0.01), (1000, 0.1)])
+def test_each_pole_beside_a_line_is_found_once_and_the_others_are_kept(order, bin_width):
+    line, broad = np.exp([1j - 1e-5, 2j - 0.3])
+    hidden, far = np.exp([1.0004j - 3e-4, 0.9985j - 1e-4]), np.exp(1.011j - 1e-4)
+    truth = np.r_[line, hidden, far, broad]
+    a = np.poly(np.r_[truth, truth.conj()]).real
+    if order > 10:  # A ring of deep poles.
+        a = np.convolve(a, np.r_[1, np.zeros(order - 11), 1e-3])
+    found = modes._with_hidden_ones(a, np.array([line, hidden[1], broad]), bin_width)
+    assert_allclose(sorted(found, key=np.angle), [hidden[1], line, hidden[0], broad], atol=1e-6)
 
 
 def test_a_lone_poles_error_is_a_fifth_over_the_bound_and_a_floor_widens_it_up_to_a_limit():
