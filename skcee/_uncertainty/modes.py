@@ -180,7 +180,7 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
     is_clear = is_own & (floors * (diagnostics.burstiness - 1) < 1 / _OWN_PEAK)
     shares = 2 * np.einsum("kii,i->k", terms.real, transfer.variances) / transfer.variances.sum()
     is_free = np.ones(len(poles), bool)
-    for i in sorted(np.flatnonzero(is_clear), key=lambda i: -shares[i]):
+    for i in sorted(np.flatnonzero(is_clear).tolist(), key=lambda i: -shares[i]):
         if is_free[i] and _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics) < _LEVEL:
             parts = is_free & _are_parts_of(i, poles, shapes, bin_width)
             is_free &= ~parts
