@@ -63,6 +63,11 @@ class Diagnostics(NamedTuple):
         """The unevenness at the memory of a usual model, whose search fits a burst's own noise."""
         return float(self.unevenness_at(MEMORIES[1]))
 
+    @property
+    def bin_width(self) -> float:
+        """The angle that the longest series resolves."""
+        return float(2 * np.pi / self.n_observed.max())
+
     def n_paired(self, memory: Array | float) -> Array:
         """Return the length of a whole, even record of white noise that is worth as much."""
         return np.mean(self.n_observed * self.pair_share) / self.unevenness_at(memory)

@@ -59,7 +59,7 @@ def modes_of_series(model: ShapingFilter, diagnostics: Diagnostics) -> list[Mode
     """Return the modes of one series, the slowest first."""
     angles, density = model._spectrum.samples
     poles = _poles_under(model.denominator, angles[argrelmax(density)[0]])
-    poles = _with_hidden_ones(model.denominator, poles, _bin_width(diagnostics))
+    poles = _with_hidden_ones(model.denominator, poles, diagnostics.bin_width)
     S, A = (p[:, None, None] for p in (model.numerator, model.denominator))
     transfer = _Transfer(S, A, np.sqrt([[model.noise_variance]]), model.covariances(0))
     return _supported(transfer, poles, diagnostics)
@@ -108,10 +108,6 @@ def _with_hidden_ones(a: Array, poles: Array, bin_width: float) -> Array:
         if len(near := offsets[np.abs(offsets) < reach]) > 1:
             poles = np.r_[poles[np.abs(line / poles - 1) >= reach], line / (1 + near)]
     return poles
-
-
-def _bin_width(record: Diagnostics) -> float:
-    return float(2 * np.pi / record.n_observed.max())
 
 
 class _Transfer:
@@ -169,7 +165,7 @@ def _values(p: Array, delays: Array) -> Array:
 
 
 def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> list[Mode]:
-    bin_width = _bin_width(diagnostics)
+    bin_width = diagnostics.bin_width
     poles, modes = _resonant(poles, bin_width, len(transfer.A)), []
     decays, angles = -np.log(np.abs(poles)), np.angle(poles)
     shapes, terms = transfer.terms_of(poles)

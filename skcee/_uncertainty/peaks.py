@@ -59,7 +59,7 @@ class Trace(NamedTuple):
         angles, areas = self.angles[first : last + 1], np.zeros(last + 1 - first)
         self.cells[first:last].cumsum(out=areas[1:])
 
-        bin_width = 2 * np.pi / record.n_observed.max()
+        bin_width = record.bin_width
         reach = np.maximum(_TOPS * width, bin_width) / 2
         edges = (angle + np.array([-reach, reach]) * _MARKS).clip(angles[0], angles[-1])
         # The angle and the power up to each edge, at [angle or power, side, top, mark].
