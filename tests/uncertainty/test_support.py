@@ -30,6 +30,15 @@ def test_a_modes_share_is_the_part_of_the_variance_that_decays_with_its_pole():
     assert_allclose([mode.share for mode in found], 2 * parts[::2].real, rtol=1e-3)
 
 
+def test_a_share_is_at_most_one_though_its_term_exceeds_the_variance():
+    poles = np.array(pair(0.95, 1))
+    model = system(poles, [0.9, -0.9])
+    lags = model.covariances(2)
+    parts = np.linalg.solve([poles, poles**2], lags[1:] / lags[0])
+    assert parts.sum().real > 1.02
+    assert [mode.share for mode in modes.modes_of_series(model, record(10**5))] == [1]
+
+
 def test_two_lines_are_one_mode_within_a_bin_of_the_longest_channel(monkeypatch):
     monkeypatch.setattr(modes, "_pvalue", lambda *_: 0)
     model = system([*pair(0.9999, 1), *pair(0.9999, 1 + 2 * np.pi / 1000)], [0] * 4)
