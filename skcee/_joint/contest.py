@@ -106,12 +106,19 @@ class Contest:
         if not entry:
             return
         if entry.candidate.total < self._best_total:
-            if entry.left.coherence <= self._left.coherence:
+            if not (failure := self._failure_of(entry)):
                 self.ranking.insert(0, entry)
                 return
-            failure = "it leaves out coherence that the data show"
             entry = Entry(Candidate(entry.candidate.structure, None, np.inf, failure), record)
         self.ranking[1:] = sorted([*self.ranking[1:], entry], key=lambda own: own.candidate.total)
+
+    def _failure_of(self, linked: Entry) -> str:
+        """Say why a linked model that predicts best is still ruled out, if it is."""
+        if correlation.excess_of_worst_mix(linked) > correlation.MOST_EXCESS:
+            return "a mix of the channels cancels in the data, and not in it"
+        if linked.left.coherence > self._left.coherence:
+            return "it leaves out coherence that the data show"
+        return ""
 
     def _try_common_rhythm(self, to_beat: float) -> None:
         """Correlation that links leave out is often one rhythm in all, which few zeros hold."""

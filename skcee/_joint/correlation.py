@@ -21,6 +21,7 @@ from skcee._realization.matrix.newton import MatrixProblem
 from skcee._realization.orthonormal import from_grid, on_grid
 
 MOST_DEPARTURE = 0.05  # In a correlation.
+MOST_EXCESS = 10.0  # In the variance of a mix.
 _MOST_UNKNOWNS = 600  # In Λ, and in the CEE: a second or so of Newton's steps.
 _MOST_ENTRIES = 1 << 19
 _POINTS_A_LAG = 8
@@ -31,7 +32,7 @@ _MOST_STAGES = 3
 def corrected(entry: Entry) -> Entry | None:
     """Bring a model's lag 0 to within ``MOST_DEPARTURE`` of the sample's, if it is small enough.
 
-    Returns None if rounding leaves no such model.
+    Returns None if rounding, or a line too narrow for the grid, leaves no such model.
     """
     structure, solved, total, _ = entry.candidate
     record, own_lags = entry.record, entry.own_lags
@@ -48,7 +49,19 @@ def corrected(entry: Entry) -> Entry | None:
         return None
     added = structure._replace(n_free=record.m * (record.m + 1) // 2)
     cost = total - solved.score.deviance + share * charge(added, record)
-    return entry_of(structure.family, model, structure.n_free + added.n_free, cost, record)
+    found = entry_of(structure.family, model, structure.n_free + added.n_free, cost, record)
+    return found if found and found.departure(0) < 2 * MOST_DEPARTURE else None
+
+
+def excess_of_worst_mix(entry: Entry) -> float:
+    """Return the most by which a model multiplies the sample's variance of a mix of the channels.
+
+    Where they nearly cancel, as on a strong common tone, a small miss in a correlation is a vast
+    one in this.
+    """
+    assert entry.own_lags is not None
+    whitener = entry.record.lattice.forward[0][0]
+    return float(np.linalg.norm(whitener @ entry.own_lags[0] @ whitener.T, 2))
 
 
 def with_covariance(model: VectorModel, covariance: Array, n_rows: int) -> VectorModel:
