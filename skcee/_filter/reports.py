@@ -38,15 +38,13 @@ def fitted_attributes(fits: Fits, layout: Layout) -> dict[str, Any]:
 
 def error_bars(panel: Panel, row: int, model: ShapingFilter) -> ErrorBars:
     """Return those of one series, whose filter is ``model``."""
-    fits, own = panel.fits, take(panel.diagnostics, row)
-    if own.is_noiseless:  # Its innovations hold only the predictor's start, which is no burst.
-        own = own._replace(unevenness=np.ones_like(own.unevenness))
+    fits = panel.fits
     return ErrorBars(
         model=model,
         n_parameters=int(fits.n_parameters[row]),
         is_reduced=bool(fits.departure[row] > 0),
         noise_floor=float(fits.estimates.noise_floor[row] * fits.estimates.variance[row]),
-        diagnostics=own,
+        diagnostics=take(panel.diagnostics, row),
     )
 
 

@@ -24,7 +24,7 @@ from skcee._joint.training import fit_channels
 from skcee._realization.matrix.filter import VectorShapingFilter
 from skcee._realization.matrix.moments import cholesky_pair
 from skcee._realization.spectrum import band_angles, drawing_grid, frequency_grid, peak_columns
-from skcee._uncertainty.modes import mode_columns, modes_of_channels
+from skcee._uncertainty.modes import announce_tangles, mode_columns, modes_of_channels
 
 
 @public
@@ -396,6 +396,11 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
             ``frequency_std``, ``damping_std``, its ``share`` of the channels' summed variance, and
             its ``shape``: a complex array with an entry a channel, the largest being 1.
 
+        Warns
+        -----
+        ConvergenceWarning
+            If two modes are steady tones, closer than the record resolves.
+
         Examples
         --------
         >>> import numpy as np
@@ -408,8 +413,10 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         >>> round(mode.frequency, 2), mode.shape.real.round(1)
         (0.1, array([ 1. , -0.5]))
         """
-        modes = modes_of_channels(self._filter, self._fitted.model.diagnostics)
-        table = pd.DataFrame(mode_columns(modes, check_positive(fs, "fs")))
+        fs, diagnostics = check_positive(fs, "fs"), self._fitted.model.diagnostics
+        modes = modes_of_channels(self._filter, diagnostics)
+        announce_tangles(modes, diagnostics.bin_width, fs)
+        table = pd.DataFrame(mode_columns(modes, fs))
         return table.assign(shape=pd.Series([mode.shape for mode in modes], dtype=object))
 
     def band_power(self, low: float, high: float, *, fs: float = 1.0) -> Any:

@@ -14,13 +14,13 @@ from scipy import optimize
 from scipy.signal import argrelmax
 from scipy.special import binom
 
-from skcee._common import Array
+from skcee._common import Array, warn_shortfall
 from skcee._realization.filter import ShapingFilter
 from skcee._realization.matrix.filter import VectorShapingFilter
 from skcee._realization.matrix.polynomials import trimmed
 from skcee._realization.polynomials import evaluate
 from skcee._signals.whiteness import Diagnostics
-from skcee._uncertainty.peaks import Trace
+from skcee._uncertainty.peaks import CROWDED, Trace
 
 _LEVEL = 0.01  # A false mode misleads more than a false peak, and true ones pass by far.
 _OWN_PEAK = 2.0  # The most by which a mode's own term and the spectrum differ at its top.
@@ -53,6 +53,23 @@ def mode_columns(modes: list[Mode], fs: float) -> dict[str, Array]:
         "damping_std": errors * rates.imag / undamped**2,
         "share": np.array([mode.share for mode in modes]),
     }
+
+
+def announce_tangles(modes: list[Mode], bin_width: float, fs: float) -> None:
+    """Warn of modes that lie within a bin of each other, and outlast the record.
+
+    Its one look at each cannot show that they are independent, so any mixes of them fit as well.
+    """
+    lines = np.array([mode.pole for mode in modes if abs(mode.pole) > 1 - bin_width / 2], complex)
+    gaps = np.abs(np.diff(np.angle(lines)))
+    if (is_tangled := gaps < bin_width).any():
+        places = np.angle(lines[:-1][is_tangled]) / (2 * np.pi) * fs
+        warn_shortfall(
+            f"Modes near the frequency {places[0]:.4g} are steady tones that lie only "
+            f"{gaps[is_tangled][0] / (2 * np.pi) * fs:.2g} apart, and this record resolves "
+            f"{bin_width / (2 * np.pi) * fs:.2g}. The number, shapes and shares of modes so close "
+            "may be wrong. Read them as one group, or fit a longer record."
+        )
 
 
 def modes_of_series(model: ShapingFilter, diagnostics: Diagnostics) -> list[Mode]:
@@ -172,13 +189,16 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
     whole, own = transfer.beside_own(poles, shapes, terms, angles + np.outer([0, -3, 3], decays))
     floors = np.abs(whole - own).max(axis=0) / (whole[0] + 1e-300)
     is_own = (_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])
-    # A burst's own noise makes peaks too, but only a few times as high as what lies around them.
-    is_clear = is_own & (floors * (diagnostics.burstiness - 1) < 1 / _OWN_PEAK)
     shares = 2 * np.einsum("kii,i->k", terms.real, transfer.variances) / transfer.variances.sum()
     is_free = np.ones(len(poles), bool)
-    for i in sorted(np.flatnonzero(is_clear).tolist(), key=lambda i: -shares[i]):
-        if is_free[i] and _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics) < _LEVEL:
-            parts = is_free & _are_parts_of(i, poles, shapes, bin_width)
+    for i in sorted(np.flatnonzero(is_own).tolist(), key=lambda i: -shares[i]):
+        if not is_free[i]:
+            continue
+        # The dip towards a stronger mode may be too narrow to prove, so that one is divided out.
+        crowd = poles[~is_free & _are_near(i, poles, shapes, CROWDED * bin_width)]
+        if _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics, crowd) < _LEVEL:
+            # Burg's method can split a strong tone. Its other lines stand on this one's flanks.
+            parts = is_free & _are_near(i, poles, shapes, bin_width)
             is_free &= ~parts
             pole = _centre(poles[parts], shares[parts])
             error = _error(decays[i], float(diagnostics.n_paired(2 / decays[i])), floors[i])
@@ -188,22 +208,24 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
 
 
 def _pvalue(
-    transfer: _Transfer, shape: Array, angle: float, decay: float, record: Diagnostics
+    transfer: _Transfer, shape: Array, angle: float, decay: float, record: Diagnostics, crowd: Array
 ) -> float:
-    furthest = np.arcsinh(_REACH * max(1, np.pi / (record.n_observed.max() * decay)))
-    offsets = decay * np.sinh(np.linspace(-furthest, furthest, _N_POINTS))
+    """Test a pole's peak as it stands, and without the poles in ``crowd``."""
+    reach = _REACH * record.burstiness * max(1, np.pi / (record.n_observed.max() * decay))
+    offsets = decay * np.sinh(np.linspace(-1, 1, _N_POINTS) * np.arcsinh(reach))
     angles = np.unique(np.clip(angle + offsets, 0, np.pi))
-    trace = Trace.of(angles, transfer.best_mix(shape, angles))
-    return trace.pvalue(trace.summit(angle, decay), 2 * decay, record, len(shape))
+    traces = [Trace.of(angles, transfer.best_mix(shape, angles))]
+    if crowd.size:
+        traces.append(traces[0].without(np.angle(crowd), -2 * np.log(np.abs(crowd))))
+    return min(
+        own.pvalue(own.summit(angle, decay), 2 * decay, record, len(shape)) for own in traces
+    )
 
 
-def _are_parts_of(line: int, poles: Array, shapes: Array, bin_width: float) -> Array:
-    """Burg's method can split a strong tone into several lines of one shape, under a bin apart.
-
-    Only the strongest need pass for a mode, since the others stand on its flanks.
-    """
-    is_alike = np.abs(shapes @ shapes[line].conj()) > _SAME_SHAPE
-    return is_alike & (np.abs(np.log(poles / poles[line])) < bin_width)
+def _are_near(pole: int, poles: Array, shapes: Array, distance: float) -> Array:
+    """Tell which poles have the shape of one of them, and lie within a distance of it."""
+    is_alike = np.abs(shapes @ shapes[pole].conj()) > _SAME_SHAPE
+    return is_alike & (np.abs(np.log(poles / poles[pole])) < distance)
 
 
 def _centre(poles: Array, shares: Array) -> complex:

@@ -24,7 +24,8 @@ _NEAR, _FAR = np.triu_indices(len(_MARKS), 1)  # A flank runs from any one of th
 _FEWEST_TRIES, _TRIES_A_PLACE = 6.0, 4.0
 _FEWEST_BESIDE, _TRIES_BESIDE = 1.0, 0.1
 # A model that has fitted a burst makes its ripples taller, and hides its size.
-_SAY_OF_BURSTS = 0.3
+_SAY_OF_BURSTS = 0.4
+CROWDED = 16.0  # In bins. The dip between closer peaks may hold too few of them to be proved.
 
 
 class Trace(NamedTuple):
@@ -39,19 +40,19 @@ class Trace(NamedTuple):
         """Join the samples by straight lines."""
         return cls(angles, values, np.diff(angles) * (values[1:] + values[:-1]) / 2)
 
+    def without(self, angles: Array, widths: Array) -> "Trace":
+        """Divide out the resonances at some angles, as a filter with a notch for each would."""
+        notches = (self.angles[:, None] - angles) ** 2 + (widths / 2) ** 2
+        return self.of(self.angles, self.values * notches.prod(axis=1))
+
     def summit(self, angle: float, slack: float) -> int:
         """Return the place of the highest sample within some ``slack`` of an angle."""
         start, stop = self.angles.searchsorted([angle - slack, angle + slack])
         start = max(start - 1, 0)
         return start + int(self.values[start : stop + 1].argmax())
 
-    def pvalue(
-        self, summit: int, width: float, record: Diagnostics, n_channels: int, discount: float = 1
-    ) -> float:
-        """Return the chance that noise makes such a peak anywhere, in any mix of the channels.
-
-        Its evidence is first divided by ``discount``.
-        """
+    def pvalue(self, summit: int, width: float, record: Diagnostics, n_channels: int) -> float:
+        """Return the chance that noise makes such a peak anywhere, in any mix of the channels."""
         # A flank ends where the spectrum rises past the peak.
         angle, higher = self.angles[summit], np.flatnonzero(self.values > self.values[summit])
         first = higher[higher < summit].max(initial=0)
@@ -59,14 +60,16 @@ class Trace(NamedTuple):
         angles, areas = self.angles[first : last + 1], np.zeros(last + 1 - first)
         self.cells[first:last].cumsum(out=areas[1:])
 
-        bin_width = record.bin_width
+        bin_width, burstiness = record.bin_width, record.burstiness
         reach = np.maximum(_TOPS * width, bin_width) / 2
-        edges = (angle + np.array([-reach, reach]) * _MARKS).clip(angles[0], angles[-1])
+        # Bursts tie bins together, so the longest flank must be that much longer to hold as many.
+        marks = _MARKS * burstiness ** np.linspace(0, 1, len(_MARKS))
+        edges = (angle + np.array([-reach, reach]) * marks).clip(angles[0], angles[-1])
         # The angle and the power up to each edge, at [angle or power, side, top, mark].
         sums = np.array([edges, np.interp(edges, angles, areas)])
         tops, flanks = sums[:, 1, :, :1] - sums[:, 0, :, :1], sums[..., _FAR] - sums[..., _NEAR]
+        tops[1] /= burstiness**_SAY_OF_BURSTS
         gains = _gain(*_in_bins(tops, record), *_in_bins(np.abs(flanks), record)).max(axis=2)
-        gains /= discount
         spans = np.array([[angle - angles[0]], [angles[-1] - angle]])
         # The spectrum is even about 0 and π, so a peak within a bin of either has one side.
         from_end = min(bin_width, np.pi / 4)
@@ -97,17 +100,29 @@ def tested_peaks(bars: ErrorBars, fs: float) -> dict[str, Array]:
     """Return the columns of a model's peaks, with their errors and p-values."""
     spectrum = bars.model._spectrum
     peaks = spectrum.peaks().resolved_by(int(bars.diagnostics.n_observed))
-    trace = Trace.of(*spectrum.samples)
-    slack = np.pi / float(bars.diagnostics.n_observed)  # Lines that were joined lie within it.
-    summits = [trace.summit(angle, slack) for angle in peaks.angle]
-    discount = bars.diagnostics.burstiness**_SAY_OF_BURSTS
-    pvalues = [
-        trace.pvalue(*own, bars.diagnostics, 1, discount) for own in zip(summits, peaks.width)
-    ]
     table = peak_columns(peaks, fs)
     table["frequency_std"] = _angle_stds(bars, peaks) / (2 * np.pi) * fs
-    table["pvalue"] = np.array(pvalues, float)
+    table["pvalue"] = _pvalues(Trace.of(*spectrum.samples), peaks, bars.diagnostics)
     return table
+
+
+def _pvalues(trace: Trace, peaks: Peaks, record: Diagnostics) -> Array:
+    """Test each peak, and test a line again without the stronger real lines that crowd it."""
+    bin_width = record.bin_width
+
+    def pvalue(trace: Trace, i: int) -> float:
+        summit = trace.summit(peaks.angle[i], bin_width / 2)  # Joined lines lie within that.
+        return trace.pvalue(summit, peaks.width[i], record, 1)
+
+    pvalues = np.array([pvalue(trace, i) for i in range(len(peaks.angle))], float)
+    lines = np.flatnonzero(peaks.width < bin_width)
+    lines = lines[np.argsort(-peaks.power[lines])]
+    for rank, i in enumerate(lines.tolist()):
+        real = lines[:rank][pvalues[lines[:rank]] < LEVEL]
+        if (near := real[np.abs(peaks.angle[real] - peaks.angle[i]) < CROWDED * bin_width]).size:
+            alone = trace.without(peaks.angle[near], peaks.width[near])
+            pvalues[i] = min(pvalues[i], pvalue(alone, i))
+    return pvalues
 
 
 def _angle_stds(bars: ErrorBars, peaks: Peaks) -> Array:

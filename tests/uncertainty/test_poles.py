@@ -65,7 +65,7 @@ def test_the_parts_of_a_line_have_its_shape_and_lie_within_a_bin_of_it():
     poles = np.exp([1j, 1.08j, 0.92j - 0.01, 1.12j, 1j - 0.12, 1.08j])
     shapes = np.array([[3, 3j], *[[2j, -2.2]] * 4, [2j, -0.5]])
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
-    assert np.flatnonzero(modes._are_parts_of(0, poles, shapes, 0.1)).tolist() == [0, 1, 2]
+    assert np.flatnonzero(modes._are_near(0, poles, shapes, 0.1)).tolist() == [0, 1, 2]
 
 
 def test_parts_join_at_the_centre_of_their_shares_and_a_negative_one_has_no_say():

@@ -1,9 +1,12 @@
 """Which poles count as modes, given known models and planted diagnostics."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import residuez
+from sklearn.exceptions import ConvergenceWarning
 
 from skcee._signals.whiteness import Diagnostics
 from skcee._uncertainty import modes
@@ -53,9 +56,23 @@ def test_a_ripple_on_a_floor_is_no_mode_however_sure_it_is():
 
 
 def test_bursts_drop_a_mode_that_is_only_a_few_times_its_floor():
-    model = system(pair(0.99, 1), pair(0.97, 1))  # The floor is a ninth of the top.
-    found = [modes.modes_of_series(model, record(10**8, burstiness=b)) for b in (4.5, 6.5)]
-    assert list(map(len, found)) == [1, 0]
+    low, high = (system(pair(0.99, 1), pair(zero, 1)) for zero in (0.97, 0.5))
+    for model, expected in ((low, [1, 0]), (high, [1, 1])):  # 9 and 2,500 times the floor.
+        found = [modes.modes_of_series(model, record(10**4, burstiness=b)) for b in (1, 10)]
+        assert list(map(len, found)) == expected
+
+
+@pytest.mark.parametrize(
+    ("decays", "apart", "is_tangled"),  # In bins.
+    [((0.4, 0.4), 0.9, True), ((0.4, 0.4), 1.1, False), ((0.4, 0.6), 0.9, False)],
+)
+def test_only_steady_tones_within_a_bin_are_tangled(decays, apart, is_tangled):
+    bin_width = 2 * np.pi / 1000
+    rates = -np.array([0.1, *decays]) + 1j * np.array([100, 200, 200 + apart])
+    found = [modes.Mode(pole, 0, 0, np.ones(1)) for pole in np.exp(rates * bin_width)]
+    expected = "near the frequency 10 are .* only 0.045 apart, and this record resolves 0.05"
+    with pytest.warns(ConvergenceWarning, match=expected) if is_tangled else nullcontext():
+        modes.announce_tangles(found, bin_width, 50)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +84,7 @@ def test_a_poles_pvalue_is_that_of_its_peak_in_the_dense_spectrum(decay, zero, c
     angles = 1.5 + reach * np.linspace(-1, 1, 4001) ** 3
     trace = Trace.of(angles, density_of(model)(angles / (2 * np.pi)))
     expected = trace.pvalue(trace.values.argmax(), 2 * decay, record(*counts), 1)
-    found = modes._pvalue(transfer_of(model), np.ones(1), 1.5, decay, record(*counts))
+    found = modes._pvalue(transfer_of(model), np.ones(1), 1.5, decay, record(*counts), np.zeros(0))
     assert expected < 0.1
     assert np.log(found) == pytest.approx(np.log(expected), rel=0.1)
 
