@@ -16,7 +16,7 @@ Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
 MAX_ORDER = 4000  # A Newton step holds a few dense matrices of this side.
 MAX_VALUES = 200_000_000  # In one result: 1.6 GB, and several times that on the way to it.
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 
 _Class = TypeVar("_Class", bound=type)
 _PACKAGE = str(Path(__file__).parent)

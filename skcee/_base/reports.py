@@ -43,7 +43,7 @@ def announce_misses(diagnostics: Diagnostics, layout: Layout, max_order: int | N
         cure = (
             "The data reach further back than a model of a record this long, or of this many "
             "channels, may. Resample to a coarser step, take out any trend or season, or raise "
-            "max_order."
+            "max_order. For strong or close tones, use FilterBankSpectrum."
         )
     warn_shortfall(
         f"{layout.subject(worst)}: the model misses the data's spectrum by "

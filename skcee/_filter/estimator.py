@@ -25,7 +25,7 @@ from skcee._realization.spectrum import band_angles, drawing_grid
 from skcee._selection.results import Panel
 from skcee._storage.checks import typed
 from skcee._uncertainty.density import ErrorBars
-from skcee._uncertainty.modes import mode_columns, modes_of_series
+from skcee._uncertainty.modes import announce_tangles, mode_columns, modes_of_series
 from skcee._uncertainty.peaks import LEVEL, tested_peaks
 
 
@@ -307,6 +307,11 @@ class CovarianceExtensionFilter(StationaryEstimator):
             ``frequency_std``, ``damping_std``, and its ``share`` of the variance. 2-D ``X`` adds
             the column ``series``.
 
+        Warns
+        -----
+        ConvergenceWarning
+            If two modes are steady tones, closer than the record resolves.
+
         Examples
         --------
         >>> from skcee import CovarianceExtensionFilter
@@ -317,9 +322,12 @@ class CovarianceExtensionFilter(StationaryEstimator):
         0       0.09     0.04
         """
         fs = check_positive(fs, "fs")
-        found = (modes_of_series(bars.model, bars.diagnostics) for bars in self._error_bars)
-        tables = [mode_columns(modes, fs) for modes in found]
-        return joined_tables(tables, self._fitted.labels.layout, "frequency", ascending=True)
+        layout, tables = self._fitted.labels.layout, []
+        for i, bars in enumerate(self._error_bars):
+            modes = modes_of_series(bars.model, bars.diagnostics)
+            announce_tangles(modes, bars.diagnostics.bin_width, fs, layout.subject(i))
+            tables.append(mode_columns(modes, fs))
+        return joined_tables(tables, layout, "frequency", ascending=True)
 
     def band_power(self, low: float, high: float, *, fs: float = 1.0) -> Any:
         """Return the variance between two frequencies, integrated on the model itself.

@@ -373,9 +373,10 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         [1.0, 10.0]
         """
         model, fs = self._filter, check_positive(fs, "fs")
+        bin_width = self._fitted.model.diagnostics.bin_width
         tables = [
-            peak_columns(model._channel_spectrum(i).peaks().resolved_by(count), fs)
-            for i, count in enumerate(self._fitted.model.diagnostics.n_observed)
+            peak_columns(model._channel_spectrum(i).peaks().resolved_by(bin_width), fs)
+            for i in range(self.n_features_in_)
         ]
         return joined_tables(tables, self._fitted.labels.layout)
 
@@ -415,7 +416,7 @@ class VectorCovarianceExtensionFilter(StationaryEstimator):
         """
         fs, diagnostics = check_positive(fs, "fs"), self._fitted.model.diagnostics
         modes = modes_of_channels(self._filter, diagnostics)
-        announce_tangles(modes, diagnostics.bin_width, fs)
+        announce_tangles(modes, diagnostics.bin_width, fs, "The model")
         table = pd.DataFrame(mode_columns(modes, fs))
         return table.assign(shape=pd.Series([mode.shape for mode in modes], dtype=object))
 

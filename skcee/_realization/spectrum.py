@@ -31,13 +31,13 @@ class Peaks(NamedTuple):
     width: Array
     power: Array
 
-    def resolved_by(self, n_samples: int) -> "Peaks":
-        """Join the peaks that a record this long cannot tell apart.
+    def resolved_by(self, bin_width: float) -> "Peaks":
+        """Join the peaks that a record cannot tell apart, as they lie within a bin.
 
         Burg's method can split one strong tone into two such lines, which share its power.
         """
         angle, width, power = np.array(self)[:, np.argsort(self.angle)]
-        firsts = np.flatnonzero(np.diff(angle, prepend=-np.inf) > 2 * np.pi / n_samples)
+        firsts = np.flatnonzero(np.diff(angle, prepend=-np.inf) > bin_width)
         if len(firsts) == len(angle):
             return self
         total, weights = np.add.reduceat(power, firsts), power + np.finfo(float).tiny

@@ -23,10 +23,10 @@ class Diagnostics(NamedTuple):
     an order could not mend. ``is_noiseless`` marks a series whose noise floor is all the noise that
     it has; a band of noise under a floor is an ordinary record.
 
-    The last three say what the samples are worth. ``pair_share`` is the share of their near
+    The last four say what the samples are worth. ``pair_share`` is the share of their near
     neighbours that were observed too. ``unevenness`` is the factor by which bursts and loud trials
     widen the variance of a feature with each of the ``MEMORIES``: a sharp peak averages over short
-    bursts. ``kurtosis`` is that of the innovations.
+    bursts. ``kurtosis`` is that of the innovations. ``n_records`` counts the trials, if any.
     """
 
     n_observed: Array
@@ -40,18 +40,21 @@ class Diagnostics(NamedTuple):
     pair_share: Array
     unevenness: Array
     kurtosis: Array
+    n_records: Array
 
     @classmethod
     def of(cls, found: Pass, n_parameters: Array) -> "Diagnostics":
         """Test the innovations of a pass, over records too. The spectrum is left as matched."""
         white, log_likelihood = found.white, found.log_likelihood
+        n_records = np.ones(white.shape[-2], int)
         if white.ndim == 3:
+            n_records = (~np.isnan(white).all(axis=2)).sum(axis=0)
             white = end_to_end(white, int(n_parameters.max()) + _FREE_LAGS)
             log_likelihood = log_likelihood.sum(axis=0)
         counts, zeros = white.shape[1] - np.isnan(white).sum(axis=1), np.zeros(len(white))
         test = ljung_box(white, counts, n_parameters)
         worth = _worth(white, counts)
-        return cls(counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0, *worth)
+        return cls(counts, log_likelihood, *test, zeros, zeros > 0, zeros > 0, *worth, n_records)
 
     def unevenness_at(self, memory: Array | float) -> Array:
         """Interpolate it, for one series or as the mean of several."""
@@ -65,12 +68,19 @@ class Diagnostics(NamedTuple):
 
     @property
     def bin_width(self) -> float:
-        """The angle that the longest series resolves."""
-        return float(2 * np.pi / self.n_observed.max())
+        """The angle within which the longest series may split a line, or join two."""
+        return float(2 * np.pi * self.line_error(self.n_observed.max()))
 
     def n_paired(self, memory: Array | float) -> Array:
         """Return the length of a whole, even record of white noise that is worth as much."""
         return np.mean(self.n_observed * self.pair_share) / self.unevenness_at(memory)
+
+    def line_error(self, n_samples: Array | float) -> Array:
+        """Return the least error in the angle of a line, from samples that are worth so many.
+
+        The phases at a record's ends move a line by about 1 over its length, and trials average it.
+        """
+        return np.sqrt(self.n_records.max()) / n_samples
 
     def columns(self) -> dict[str, Array]:
         """Return those that a summary shows."""

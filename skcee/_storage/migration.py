@@ -32,11 +32,14 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
     if fitted is not None and state["version"] < 6 and name == "CovarianceExtensionForecaster":
         fitted = fitted | _forecaster_from_version_5(fitted)
     if fitted is not None and state["version"] < 7:
-        fitted = _from_version_6(fitted, name)
+        # It did not say what its samples were worth, so they count as Gaussian, even and unbroken.
+        fitted = _with_diagnostics(fitted, name, [1.0, [1.0] * 4, 3.0])
     if fitted is not None and state["version"] < 8 and name == "CovarianceExtensionForecaster":
         fitted = fitted | {"settings": [*fitted["settings"], False]}  # It rounded small sales up.
     if fitted is not None and state["version"] < 9 and name == "CovarianceExtensionForecaster":
         fitted = _forecaster_from_version_8(fitted)
+    if fitted is not None and state["version"] < 10:
+        fitted = _with_diagnostics(fitted, name, [1])  # It did not count its trials.
     return {**state, "fitted": fitted}
 
 
@@ -46,14 +49,13 @@ def _forecaster_from_version_8(fitted: dict[str, Any]) -> dict[str, Any]:
     return fitted | {"series": fitted["series"] | {"digit": pack(np.zeros(size))}}
 
 
-def _from_version_6(fitted: dict[str, Any], name: str) -> dict[str, Any]:
-    """It did not say what its samples were worth, so they count as Gaussian, even and unbroken."""
-    worth = [1.0, [1.0] * 4, 3.0]
+def _with_diagnostics(fitted: dict[str, Any], name: str, added: list[Any]) -> dict[str, Any]:
+    """Append some values to each series' diagnostics, in the classes that have them."""
     if name == "CovarianceExtensionFilter":
-        series = [{**s, "diagnostics": [*s["diagnostics"], *worth]} for s in fitted["series"]]
+        series = [{**s, "diagnostics": [*s["diagnostics"], *added]} for s in fitted["series"]]
         return {**fitted, "series": series}
     if name == "VectorCovarianceExtensionFilter":
-        return {**fitted, "diagnostics": [[*own, *worth] for own in fitted["diagnostics"]]}
+        return {**fitted, "diagnostics": [[*own, *added] for own in fitted["diagnostics"]]}
     return fitted
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from skcee._common import check_count
 from skcee._signals.kalman import State
 from skcee._signals.predictor import Group, Predictor
 from skcee._signals.whiteness import MEMORIES, Diagnostics
@@ -40,7 +41,7 @@ def encode_diagnostics(diagnostics: Diagnostics, series: int) -> Any:
 
 def decode_diagnostics(items: list[Any]) -> Diagnostics:
     """Undo :func:`encode_diagnostics` for every series."""
-    *tests, pair_share, unevenness, kurtosis = zip(*map(decode, items), strict=True)
+    *tests, pair_share, unevenness, kurtosis, n_records = zip(*map(decode, items), strict=True)
     kinds = zip(tests, (int, float, int, float, float, float, bool, bool), strict=True)
     found = Diagnostics._make(
         [
@@ -48,6 +49,7 @@ def decode_diagnostics(items: list[Any]) -> Diagnostics:
             finite(list(pair_share), (len(items),), "pair_share"),
             finite(list(unevenness), (len(items), len(MEMORIES)), "unevenness"),
             finite(list(kurtosis), (len(items),), "kurtosis"),
+            np.array([check_count(count, "n_records", 1) for count in n_records]),
         ]
     )
     if ((found.pair_share <= 0) | (found.pair_share > 1)).any() or (found.unevenness < 1).any():

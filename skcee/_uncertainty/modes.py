@@ -20,7 +20,7 @@ from skcee._realization.matrix.filter import VectorShapingFilter
 from skcee._realization.matrix.polynomials import trimmed
 from skcee._realization.polynomials import evaluate
 from skcee._signals.whiteness import Diagnostics
-from skcee._uncertainty.peaks import CROWDED, Trace
+from skcee._uncertainty.peaks import CROWDED, TANGLED, Trace
 
 _LEVEL = 0.01  # A false mode misleads more than a false peak, and true ones pass by far.
 _OWN_PEAK = 2.0  # The most by which a mode's own term and the spectrum differ at its top.
@@ -55,20 +55,20 @@ def mode_columns(modes: list[Mode], fs: float) -> dict[str, Array]:
     }
 
 
-def announce_tangles(modes: list[Mode], bin_width: float, fs: float) -> None:
-    """Warn of modes that lie within a bin of each other, and outlast the record.
+def announce_tangles(modes: list[Mode], bin_width: float, fs: float, subject: str) -> None:
+    """Warn of modes that outlast the record, and lie too close for it.
 
-    Its one look at each cannot show that they are independent, so any mixes of them fit as well.
+    They may be one tone that the fit has split. And one look at each cannot show that they are
+    independent, so any mixes of their shapes fit as well.
     """
-    lines = np.array([mode.pole for mode in modes if abs(mode.pole) > 1 - bin_width / 2], complex)
-    gaps = np.abs(np.diff(np.angle(lines)))
-    if (is_tangled := gaps < bin_width).any():
-        places = np.angle(lines[:-1][is_tangled]) / (2 * np.pi) * fs
+    angles = np.angle([mode.pole for mode in modes if abs(mode.pole) > 1 - bin_width / 2])
+    gaps, limit, unit = np.abs(np.diff(angles)), TANGLED * bin_width, fs / (2 * np.pi)
+    if (places := np.flatnonzero(gaps < limit)).size:
         warn_shortfall(
-            f"Modes near the frequency {places[0]:.4g} are steady tones that lie only "
-            f"{gaps[is_tangled][0] / (2 * np.pi) * fs:.2g} apart, and this record resolves "
-            f"{bin_width / (2 * np.pi) * fs:.2g}. The number, shapes and shares of modes so close "
-            "may be wrong. Read them as one group, or fit a longer record."
+            f"{subject} has steady modes near the frequency {angles[places[0]] * unit:.4g} that "
+            f"lie only {gaps[places[0]] * unit:.2g} apart, and this record needs {limit * unit:.2g}"
+            " to be sure of them. They may be one tone, or several with other shares and shapes. "
+            "Read them as one group, or count them with FilterBankSpectrum."
         )
 
 
@@ -191,17 +191,17 @@ def _supported(transfer: _Transfer, poles: Array, diagnostics: Diagnostics) -> l
     is_own = (_OWN_PEAK * own[0] > whole[0]) & (own[0] < _OWN_PEAK * whole[0])
     shares = 2 * np.einsum("kii,i->k", terms.real, transfer.variances) / transfer.variances.sum()
     is_free = np.ones(len(poles), bool)
-    for i in sorted(np.flatnonzero(is_own).tolist(), key=lambda i: -shares[i]):
+    for i in sorted(np.flatnonzero(is_own).tolist(), key=lambda i: -whole[0, i]):
         if not is_free[i]:
             continue
-        # The dip towards a stronger mode may be too narrow to prove, so that one is divided out.
+        # The dip towards a higher mode may be too narrow to prove, so that one is divided out.
         crowd = poles[~is_free & _are_near(i, poles, shapes, CROWDED * bin_width)]
         if _pvalue(transfer, shapes[i], angles[i], decays[i], diagnostics, crowd) < _LEVEL:
             # Burg's method can split a strong tone. Its other lines stand on this one's flanks.
             parts = is_free & _are_near(i, poles, shapes, bin_width)
             is_free &= ~parts
             pole = _centre(poles[parts], shares[parts])
-            error = _error(decays[i], float(diagnostics.n_paired(2 / decays[i])), floors[i])
+            error = _error(decays[i], diagnostics, floors[i])
             shape = _with_largest_one(shapes[i] * np.sqrt(transfer.variances))
             modes.append(Mode(pole, error, float(np.clip(shares[parts].sum(), 0, 1)), shape))
     return sorted(modes, key=lambda mode: abs(np.log(mode.pole)))
@@ -211,7 +211,7 @@ def _pvalue(
     transfer: _Transfer, shape: Array, angle: float, decay: float, record: Diagnostics, crowd: Array
 ) -> float:
     """Test a pole's peak as it stands, and without the poles in ``crowd``."""
-    reach = _REACH * record.burstiness * max(1, np.pi / (record.n_observed.max() * decay))
+    reach = _REACH * record.burstiness * max(1, record.bin_width / (2 * decay))
     offsets = decay * np.sinh(np.linspace(-1, 1, _N_POINTS) * np.arcsinh(reach))
     angles = np.unique(np.clip(angle + offsets, 0, np.pi))
     traces = [Trace.of(angles, transfer.best_mix(shape, angles))]
@@ -242,15 +242,15 @@ def _resonant(poles: Array, bin_width: float, size: int) -> Array:
     return np.exp(rates[np.abs(np.diff(rates, prepend=np.inf)) > 1e-8])
 
 
-def _error(decay: float, n_samples: float, floor: float) -> float:
+def _error(decay: float, record: Diagnostics, floor: float) -> float:
     """Return the standard error of a pole's decay, which is also that of its angle.
 
     Alone it is about √(decay / N) (Au, 2014). A ``floor``, as a share of the top, acts as a zero
     beside the pole. That costs a factor for the zero's own error, and as much again since the model
     may draw it wrongly.
     """
-    ratio = np.sqrt(min(floor, 1 / _OWN_PEAK))
-    alone = np.sqrt(np.expm1(2 * decay) / (2 * n_samples) + n_samples**-2)
+    ratio, n_samples = np.sqrt(min(floor, 1 / _OWN_PEAK)), record.n_paired(2 / decay)
+    alone = np.sqrt(np.expm1(2 * decay) / (2 * n_samples) + record.line_error(n_samples) ** 2)
     return _CHOICE * alone * ((1 + ratio) / (1 - ratio)) ** 2
 
 

@@ -23,9 +23,10 @@ _NEAR, _FAR = np.triu_indices(len(_MARKS), 1)  # A flank runs from any one of th
 # over the whole spectrum, and beside a peak. These hold white noise to its p-values.
 _FEWEST_TRIES, _TRIES_A_PLACE = 6.0, 4.0
 _FEWEST_BESIDE, _TRIES_BESIDE = 1.0, 0.1
-# A model that has fitted a burst makes its ripples taller, and hides its size.
+# A model that has fitted a burst makes its ripples taller, the more so with more channels to mix.
 _SAY_OF_BURSTS = 0.4
-CROWDED = 16.0  # In bins. The dip between closer peaks may hold too few of them to be proved.
+# In bins. Closer lines may be one that the fit has split, or else have too narrow a dip to prove.
+TANGLED, CROWDED = 2.0, 16.0
 
 
 class Trace(NamedTuple):
@@ -68,7 +69,7 @@ class Trace(NamedTuple):
         # The angle and the power up to each edge, at [angle or power, side, top, mark].
         sums = np.array([edges, np.interp(edges, angles, areas)])
         tops, flanks = sums[:, 1, :, :1] - sums[:, 0, :, :1], sums[..., _FAR] - sums[..., _NEAR]
-        tops[1] /= burstiness**_SAY_OF_BURSTS
+        tops[1] /= 1 + n_channels * (burstiness**_SAY_OF_BURSTS - 1)
         gains = _gain(*_in_bins(tops, record), *_in_bins(np.abs(flanks), record)).max(axis=2)
         spans = np.array([[angle - angles[0]], [angles[-1] - angle]])
         # The spectrum is even about 0 and π, so a peak within a bin of either has one side.
@@ -99,7 +100,7 @@ def _gain(n_top: Array, top: Array, n_flank: Array, flank: Array) -> Array:
 def tested_peaks(bars: ErrorBars, fs: float) -> dict[str, Array]:
     """Return the columns of a model's peaks, with their errors and p-values."""
     spectrum = bars.model._spectrum
-    peaks = spectrum.peaks().resolved_by(int(bars.diagnostics.n_observed))
+    peaks = spectrum.peaks().resolved_by(bars.diagnostics.bin_width)
     table = peak_columns(peaks, fs)
     table["frequency_std"] = _angle_stds(bars, peaks) / (2 * np.pi) * fs
     table["pvalue"] = _pvalues(Trace.of(*spectrum.samples), peaks, bars.diagnostics)
@@ -107,7 +108,7 @@ def tested_peaks(bars: ErrorBars, fs: float) -> dict[str, Array]:
 
 
 def _pvalues(trace: Trace, peaks: Peaks, record: Diagnostics) -> Array:
-    """Test each peak, and test a line again without the stronger real lines that crowd it."""
+    """Test each peak, and test a line again without the higher real lines that crowd it."""
     bin_width = record.bin_width
 
     def pvalue(trace: Trace, i: int) -> float:
@@ -116,10 +117,11 @@ def _pvalues(trace: Trace, peaks: Peaks, record: Diagnostics) -> Array:
 
     pvalues = np.array([pvalue(trace, i) for i in range(len(peaks.angle))], float)
     lines = np.flatnonzero(peaks.width < bin_width)
-    lines = lines[np.argsort(-peaks.power[lines])]
+    lines = lines[np.argsort(-peaks.power[lines] / peaks.width[lines])]  # The highest first.
     for rank, i in enumerate(lines.tolist()):
         real = lines[:rank][pvalues[lines[:rank]] < LEVEL]
-        if (near := real[np.abs(peaks.angle[real] - peaks.angle[i]) < CROWDED * bin_width]).size:
+        bins = np.abs(peaks.angle[real] - peaks.angle[i]) / bin_width
+        if (near := real[bins < CROWDED]).size and bins.min() > TANGLED:
             alone = trace.without(peaks.angle[near], peaks.width[near])
             pvalues[i] = min(pvalues[i], pvalue(alone, i))
     return pvalues
@@ -138,4 +140,4 @@ def _angle_stds(bars: ErrorBars, peaks: Peaks) -> Array:
         # wherever log Φ is within its own error of the top.
         error = np.hypot(error, step * bars.log_variance(peaks.angle, top, memory) ** 0.25)
     # A summit stays within its own peak, and no line is placed much better than to a bin.
-    return np.hypot(np.minimum(error, peaks.width / 2), 1 / counts)
+    return np.hypot(np.minimum(error, peaks.width / 2), bars.diagnostics.line_error(counts))

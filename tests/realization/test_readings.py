@@ -28,8 +28,8 @@ from tests.processes import pair
 
 def test_peaks_within_a_bin_are_joined_and_others_left():
     peaks = Peaks(np.array([2, 1.0, 1.05]), np.array([0.1, 0.02, 0.04]), np.array([3.5, 3, 1]))
-    assert_allclose(peaks.resolved_by(100), [[1.0125, 2], [0.08, 0.1], [4, 3.5]])
-    assert_allclose(peaks.resolved_by(130), peaks)
+    assert_allclose(peaks.resolved_by(2 * np.pi / 100), [[1.0125, 2], [0.08, 0.1], [4, 3.5]])
+    assert_allclose(peaks.resolved_by(2 * np.pi / 130), peaks)
 
 
 def test_half_height_is_interpolated_on_either_side_or_ends_at_the_valley():

@@ -132,5 +132,5 @@ def test_peaks_that_a_record_cannot_tell_apart_are_joined():
     peaks = Peaks(
         *np.array([[2.0, 0.1, 5], [1.003, 0.002, 3], [0.999, 0.004, 3], [1.0, 0.001, 2]]).T
     )
-    assert_allclose(peaks.resolved_by(1000), [[1.00075, 2], [0.007, 0.1], [8, 5]])
-    assert_allclose(peaks.resolved_by(10_000), peaks)
+    assert_allclose(peaks.resolved_by(2 * np.pi / 1000), [[1.00075, 2], [0.007, 0.1], [8, 5]])
+    assert_allclose(peaks.resolved_by(2 * np.pi / 10_000), peaks)

@@ -55,6 +55,7 @@ def test_a_round_trip_is_exact(name, tmp_path):
             (7, MAKERS),
             (8, MAKERS),
             (9, MAKERS),
+            (10, MAKERS),
         )
         for name in names
     ],

@@ -177,7 +177,7 @@ def test_a_file_rewritten_by_an_editor_opens(saved, encoding):
         (lambda text: b'{"a": 1}', "not a saved skcee model"),
         (lambda text: b"[1]", "not a saved skcee model"),
         (lambda text: pickle.dumps(skcee.ShapingFilter([1], [1], 1)), "looks like a pickle"),
-        (lambda text: text.replace(b'"version":9', b'"version":10'), "version 10.*Upgrade"),
+        (lambda text: text.replace(b'"version":10', b'"version":11'), "version 11.*Upgrade"),
         (lambda text: text.replace(b'"mean"', b'"average"'), "damaged: 'mean' is missing"),
         (lambda text: text.replace(b'"Hour"', b'"__class__"'), "damaged: unknown kind"),
     ],
@@ -213,7 +213,7 @@ def test_invalid_models_are_refused(saved, field, value, message):
 def test_a_newer_pickle_is_refused():
     for model in (CovarianceExtensionFilter(), KNOWN["arma11"], solve_cee([1])):
         with pytest.raises(ValueError, match="Upgrade"):
-            object.__new__(type(model)).__setstate__({**model.__getstate__(), "version": 10})
+            object.__new__(type(model)).__setstate__({**model.__getstate__(), "version": 11})
 
 
 def test_a_path_that_cannot_be_a_file_is_named(tmp_path):

@@ -40,16 +40,17 @@ def test_a_bin_is_tested_against_the_32_on_each_side_up_to_higher_ground(left, r
 
 
 @pytest.mark.parametrize("burstiness", [1.5, 3])
-def test_bursts_lengthen_the_flanks_and_lower_the_top(burstiness):
+@pytest.mark.parametrize("n_channels", [1, 3])
+def test_bursts_lengthen_the_flanks_and_lower_the_top(burstiness, n_channels):
     half_bin = np.pi / 1024
     trace = steps([0, 1.5 - half_bin, 1.5, 1.5 + half_bin, np.pi], [1, 200, 200, 1])
     own = record(1024, burstiness=burstiness)
-    levels = np.array([200 / burstiness**0.4, 1])
+    levels = np.array([200 / (1 + n_channels * (burstiness**0.4 - 1)), 1])
     bins = np.array([1, (65 * burstiness - 1) / 2]) / burstiness
     pooled = np.average(levels, weights=bins)
     gain = 2 * bins @ (expon.logpdf(levels, scale=levels) - expon.logpdf(levels, scale=pooled))
-    expected = (6 + 4 * 1024) * chi2.sf(gain, 1)
-    assert trace.pvalue(3, 0, own, 1) == pytest.approx(expected, rel=1e-4, abs=0)
+    expected = -np.expm1(-(6 + 4 * 1024) * chi2.sf(gain, 2 * n_channels - 1))
+    assert trace.pvalue(3, 0, own, n_channels) == pytest.approx(expected, rel=1e-4, abs=0)
 
 
 def test_dividing_out_two_resonances_leaves_the_third():

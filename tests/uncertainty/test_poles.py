@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from skcee._uncertainty import modes
 from skcee._uncertainty.modes import Mode
 from tests.processes import pair
+from tests.uncertainty.test_support import record
 from tests.vector_processes import KNOWN_VECTORS, summed_covariances
 
 MODEL = KNOWN_VECTORS["sharp3"]
@@ -88,10 +89,13 @@ def test_each_pole_beside_a_line_is_found_once_and_the_others_are_kept(order, bi
 def test_a_lone_poles_error_is_a_fifth_over_the_bound_and_a_floor_widens_it_up_to_a_limit():
     # The information in each part of log λ, from N complex samples, is 2 N r² / (1 − r²).
     bound = np.sqrt((1 - 0.9**2) / (2e6 * 0.9**2))
-    alone, low, half, high = (modes._error(-np.log(0.9), 1e6, f) for f in (0, 0.04, 0.5, 0.9))
+    alone, low, half, high = (
+        modes._error(-np.log(0.9), record(10**6), f) for f in (0, 0.04, 0.5, 0.9)
+    )
     assert alone == pytest.approx(1.2 * bound, rel=1e-4)
     assert 2 * alone < low < half == high
-    assert modes._error(0, 500, 0) == pytest.approx(1.2 / 500)
+    assert modes._error(1e-15, record(500), 0) == pytest.approx(1.2 / 500)
+    assert modes._error(1e-15, record(500, n_records=25), 0) == pytest.approx(1.2 / 20 / 5)
 
 
 def test_the_pole_under_each_peak_is_found_from_its_angle():

@@ -17,7 +17,8 @@ WHITE = system([], [], 3)
 
 def bars(n, model=WHITE, n_parameters=0, is_reduced=False, floor=0.0, miss=0.0, kurtosis=3.0):
     fields = dict.fromkeys(Diagnostics._fields, 0.0) | {
-        "n_observed": n,
+        "n_observed": np.array(n),
+        "n_records": np.array(1),
         "spectrum_miss": miss,
         "pair_share": 1.0,
         "unevenness": np.ones(4),

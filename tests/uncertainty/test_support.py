@@ -14,8 +14,9 @@ from skcee._uncertainty.peaks import Trace
 from tests.processes import density_of, pair, system
 
 
-def record(*counts, burstiness=1.0):
+def record(*counts, burstiness=1.0, n_records=1):
     fields = {"n_observed": np.array(counts), "pair_share": 1, "unevenness": np.full(4, burstiness)}
+    fields["n_records"] = np.array(n_records)
     return Diagnostics(**dict.fromkeys(Diagnostics._fields, 0.0) | fields)
 
 
@@ -64,15 +65,15 @@ def test_bursts_drop_a_mode_that_is_only_a_few_times_its_floor():
 
 @pytest.mark.parametrize(
     ("decays", "apart", "is_tangled"),  # In bins.
-    [((0.4, 0.4), 0.9, True), ((0.4, 0.4), 1.1, False), ((0.4, 0.6), 0.9, False)],
+    [((0.4, 0.4), 1.9, True), ((0.4, 0.4), 2.1, False), ((0.4, 0.6), 1.9, False)],
 )
-def test_only_steady_tones_within_a_bin_are_tangled(decays, apart, is_tangled):
+def test_only_steady_tones_within_two_bins_are_tangled(decays, apart, is_tangled):
     bin_width = 2 * np.pi / 1000
     rates = -np.array([0.1, *decays]) + 1j * np.array([100, 200, 200 + apart])
     found = [modes.Mode(pole, 0, 0, np.ones(1)) for pole in np.exp(rates * bin_width)]
-    expected = "near the frequency 10 are .* only 0.045 apart, and this record resolves 0.05"
+    expected = "Column 3 .* near the frequency 10 .* only 0.095 apart, and this record needs 0.1 "
     with pytest.warns(ConvergenceWarning, match=expected) if is_tangled else nullcontext():
-        modes.announce_tangles(found, bin_width, 50)
+        modes.announce_tangles(found, bin_width, 50, "Column 3")
 
 
 @pytest.mark.parametrize(
