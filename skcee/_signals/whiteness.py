@@ -1,5 +1,6 @@
 """Whether innovations look like white noise. One series a row; NaN is a missing sample."""
 
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Diagnostics(NamedTuple):
     @property
     def burstiness(self) -> float:
         """The unevenness at the memory of a usual model, whose search fits a burst's own noise."""
-        return float(self.unevenness_at(MEMORIES[1]))
+        return geometric_mean(self.unevenness[..., 1].ravel().tolist())
 
     @property
     def bin_width(self) -> float:

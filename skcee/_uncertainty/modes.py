@@ -26,7 +26,7 @@ _LEVEL = 0.01  # A false mode misleads more than a false peak, and true ones pas
 _OWN_PEAK = 2.0  # The most by which a mode's own term and the spectrum differ at its top.
 _MOST_DECAY = 0.45  # Over the angle: a damping of 0.41. More hardly makes a peak.
 _BESIDE = 1e-2  # Of a pole's decay: the distance from it at which its residue is read.
-_REACH, _N_POINTS = 40, 81  # Of the spectrum around a pole, in half widths.
+_REACH, _POINTS = 40, np.linspace(-1, 1, 81)  # Of the spectrum around a pole, in half widths.
 _CHOICE = 1.2  # On the errors, for the choice of the model. Set on simulated structures.
 _SAME_SHAPE = 0.95  # The cosine between two shapes.
 _LARGEST_EXPONENT = 300.0
@@ -212,7 +212,7 @@ def _pvalue(
 ) -> float:
     """Test a pole's peak as it stands, and without the poles in ``crowd``."""
     reach = _REACH * record.burstiness * max(1, record.bin_width / (2 * decay))
-    offsets = decay * np.sinh(np.linspace(-1, 1, _N_POINTS) * np.arcsinh(reach))
+    offsets = decay * np.sinh(_POINTS * np.arcsinh(reach))
     angles = np.unique(np.clip(angle + offsets, 0, np.pi))
     traces = [Trace.of(angles, transfer.best_mix(shape, angles))]
     if crowd.size:

@@ -18,13 +18,14 @@ from skcee._uncertainty.density import ErrorBars
 LEVEL = 0.05  # The p-value under which a peak counts as real.
 _TOPS = np.array([0.25, 0.5, 1, 2])[:, None]  # In half widths, on each side of the summit.
 _MARKS = np.array([1, 2, 3, 5, 9, 17, 33, 65])  # From the summit, in the top's half width.
+_STRETCHES = np.linspace(0, 1, len(_MARKS))  # The power of the burstiness that moves each mark out.
 _NEAR, _FAR = np.triu_indices(len(_MARKS), 1)  # A flank runs from any one of them to another.
 # The independent tries that a search amounts to, at least and for each half width that it spans:
 # over the whole spectrum, and beside a peak. These hold white noise to its p-values.
 _FEWEST_TRIES, _TRIES_A_PLACE = 6.0, 4.0
 _FEWEST_BESIDE, _TRIES_BESIDE = 1.0, 0.1
 # A model that has fitted a burst makes its ripples taller, the more so with more channels to mix.
-_SAY_OF_BURSTS = 0.4
+_SAY_OF_BURSTS = 0.3
 # In bins. Closer lines may be one that the fit has split, or else have too narrow a dip to prove.
 TANGLED, CROWDED = 2.0, 16.0
 
@@ -64,7 +65,7 @@ class Trace(NamedTuple):
         bin_width, burstiness = record.bin_width, record.burstiness
         reach = np.maximum(_TOPS * width, bin_width) / 2
         # Bursts tie bins together, so the longest flank must be that much longer to hold as many.
-        marks = _MARKS * burstiness ** np.linspace(0, 1, len(_MARKS))
+        marks = _MARKS * burstiness**_STRETCHES
         edges = (angle + np.array([-reach, reach]) * marks).clip(angles[0], angles[-1])
         # The angle and the power up to each edge, at [angle or power, side, top, mark].
         sums = np.array([edges, np.interp(edges, angles, areas)])

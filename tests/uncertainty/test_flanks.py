@@ -45,7 +45,7 @@ def test_bursts_lengthen_the_flanks_and_lower_the_top(burstiness, n_channels):
     half_bin = np.pi / 1024
     trace = steps([0, 1.5 - half_bin, 1.5, 1.5 + half_bin, np.pi], [1, 200, 200, 1])
     own = record(1024, burstiness=burstiness)
-    levels = np.array([200 / (1 + n_channels * (burstiness**0.4 - 1)), 1])
+    levels = np.array([200 / (1 + n_channels * (burstiness**0.3 - 1)), 1])
     bins = np.array([1, (65 * burstiness - 1) / 2]) / burstiness
     pooled = np.average(levels, weights=bins)
     gain = 2 * bins @ (expon.logpdf(levels, scale=levels) - expon.logpdf(levels, scale=pooled))
