@@ -54,4 +54,6 @@ def decode_diagnostics(items: list[Any]) -> Diagnostics:
     )
     if ((found.pair_share <= 0) | (found.pair_share > 1)).any() or (found.unevenness < 1).any():
         raise ValueError("a series has no valid pair_share or unevenness")
+    if (found.n_records > found.n_observed).any():
+        raise ValueError("a series has more trials than samples")
     return found

@@ -101,6 +101,12 @@ def test_the_corrected_model_is_the_nearest_with_that_covariance():
     assert_allclose(found.A[1].ravel(), best.x, atol=1e-3)
 
 
+def test_a_sharp_model_is_corrected_on_a_grid_as_fine_as_its_record():
+    A, wanted = monic(np.diag([-0.99, -0.98])), np.array([[50, 10], [10, 25]])
+    found = with_covariance(VectorModel(monic(np.zeros((2, 2))), A, np.eye(2)), wanted, 1000)
+    assert_allclose(summed_covariances(VectorShapingFilter(*found), 0, 5000)[0], wanted, rtol=1e-3)
+
+
 def mixed_pair(gain, n_samples=6000):
     alpha, rhythms = (
         recorded(SIGNALS[n], gain, n_samples, len(n)) for n in ("alpha", "two rhythms")

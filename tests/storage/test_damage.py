@@ -110,3 +110,12 @@ def test_saving_does_not_replace_a_pipe(tmp_path):
     with pytest.raises(ValueError, match="is a pipe"):
         CovarianceExtensionFilter.load(FIXTURES[0]).save(tmp_path / "pipe")
     assert (tmp_path / "pipe").is_fifo()
+
+
+@pytest.mark.parametrize("count", [0, 2.5, 10**6, 10**30])
+def test_an_impossible_count_of_trials_is_refused(count, tmp_path):
+    fixture = FIXTURES[0].with_name("version10_trials.json")
+    state = json.loads(fixture.read_text())
+    state["fitted"]["diagnostics"][0][-1] = count
+    with pytest.raises(ValueError, match=r"damaged: .*(n_records|more trials than samples)"):
+        load(state, fixture, tmp_path)
