@@ -101,10 +101,11 @@ def test_the_corrected_model_is_the_nearest_with_that_covariance():
     assert_allclose(found.A[1].ravel(), best.x, atol=1e-3)
 
 
-def test_a_sharp_model_is_corrected_on_a_grid_as_fine_as_its_record():
-    A, wanted = monic(np.diag([-0.99, -0.98])), np.array([[50, 10], [10, 25]])
+def test_a_sharp_model_that_has_the_covariance_already_is_left_as_it_is():
+    poles = np.array([0.99, 0.98])
+    A, wanted = monic(np.diag(-poles)), np.diag(1 / (1 - poles**2))
     found = with_covariance(VectorModel(monic(np.zeros((2, 2))), A, np.eye(2)), wanted, 1000)
-    assert_allclose(summed_covariances(VectorShapingFilter(*found), 0, 5000)[0], wanted, rtol=1e-3)
+    assert_allclose(found.A, A, atol=1e-6)
 
 
 def mixed_pair(gain, n_samples=6000):
