@@ -175,6 +175,15 @@ def test_a_closed_day_is_its_seasons_and_a_shift_the_trends():
         assert_allclose(parts["season 7"], [-300, 0, 0, 0, 0, 0, 0], atol=30)
 
 
+def test_a_closed_day_takes_nothing_from_a_regressors_part():
+    price, is_open = noise(161, 1), np.arange(161) % 7 > 0
+    X = np.c_[(100 + 10 * price + noise(161, 2)) * is_open, price]
+    parts = Forecaster(regressors=[1]).fit(X[:154]).forecast_components(7, future=np.full(7, 2.0))
+    assert_allclose(parts[1], parts[1][1], atol=1)
+    assert parts[1][1] == pytest.approx(20, abs=2)
+    assert parts["season 7"][0] == pytest.approx(-120, abs=3)
+
+
 def test_hours_follow_the_wall_clock_across_a_change():
     times = pd.date_range("2021-02-01", "2021-03-29", freq="h", tz="Europe/Berlin")
     day = 10 * np.sin(times.hour.to_numpy() * np.pi / 12)
